@@ -1,0 +1,53 @@
+"""The public API, as docs/api.md describes it. Anything else may change without notice.
+
+Names are imported on first use, so that the command starts without NumPy.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+__version__ = "0.1.0"
+
+if TYPE_CHECKING:
+    from sigmasat.ground.errors import BoardError as BoardError
+    from sigmasat.ground.errors import BuildError as BuildError
+    from sigmasat.ground.errors import InputError as InputError
+    from sigmasat.ground.errors import SigmasatError as SigmasatError
+    from sigmasat.ground.mission.examples import init as init
+    from sigmasat.ground.mission.load import Mission as Mission
+    from sigmasat.ground.mission.load import load_mission as load_mission
+    from sigmasat.ground.run import estimate as estimate
+    from sigmasat.ground.run import run as run
+    from sigmasat.ground.simulation.simulate import simulate as simulate
+    from sigmasat.ground.status import Status as Status
+    from sigmasat.ground.toolchain.build import build as build
+    from sigmasat.hil.bench import run_hil as run_hil
+
+_HOMES = {
+    "BoardError": "ground.errors",
+    "BuildError": "ground.errors",
+    "InputError": "ground.errors",
+    "Mission": "ground.mission.load",
+    "SigmasatError": "ground.errors",
+    "Status": "ground.status",
+    "build": "ground.toolchain.build",
+    "estimate": "ground.run",
+    "init": "ground.mission.examples",
+    "load_mission": "ground.mission.load",
+    "run": "ground.run",
+    "run_hil": "hil.bench",
+    "simulate": "ground.simulation.simulate",
+}
+
+
+def __dir__() -> list[str]:
+    return sorted(_HOMES)
+
+
+if not TYPE_CHECKING:
+    __all__ = sorted(_HOMES)
+
+    def __getattr__(name: str) -> Any:
+        if name not in _HOMES:
+            raise AttributeError(f"sigmasat has no {name}")
+        return getattr(import_module(f"sigmasat.{_HOMES[name]}"), name)

@@ -1,0 +1,5 @@
+"""python -m sigmasat"""
+
+from sigmasat.cli.main import main
+
+main()

@@ -1,0 +1,120 @@
+"""The `sigmasat` command. Each subcommand parses, calls one function of the API, and prints."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import sigmasat
+from sigmasat.cli import printing
+from sigmasat.cli.options import Json, MissionPath, Output, Plot, Settings, load
+from sigmasat.ground.errors import SigmasatError
+
+EXIT_DISAGREEMENT = 1
+EXIT_BAD_INPUT = 2
+
+app = typer.Typer(
+    help="Heap-free state estimation for CubeSats on MicroPython, with a NumPy twin.",
+    epilog="Exit status: 0 success, 1 a failed comparison, 2 bad input or an unusable board.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"sigmasat {sigmasat.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version.")
+    ] = False,
+) -> None:
+    pass
+
+
+@app.command()
+def init(
+    name: Annotated[str, typer.Argument(help="An example, such as cubesat, battery or rod.")],
+    output: Annotated[
+        Path | None, typer.Option("-o", "--output", help="Default: NAME.toml")
+    ] = None,
+) -> None:
+    """Write a commented example mission to start from."""
+    print(sigmasat.init(name, output))
+
+
+@app.command()
+def simulate(mission: MissionPath, output: Output, settings: Settings = None) -> None:
+    """Make simulated telemetry, with the truth beside it."""
+    sigmasat.simulate(load(mission, settings), output)
+
+
+@app.command()
+def run(
+    mission: MissionPath,
+    telemetry: Annotated[Path, typer.Argument(help="A CSV file of readings.")],
+    output: Output,
+    engine: Annotated[
+        str, typer.Option(help="twin (float64) or flight (the board's code).")
+    ] = "twin",
+    plot: Plot = None,
+    settings: Settings = None,
+) -> None:
+    """Estimate from telemetry."""
+    report = sigmasat.run(load(mission, settings), telemetry, output, engine=engine, plot=plot)
+    printing.warn_of_flags(report.flags, report.rows)
+
+
+@app.command()
+def build(
+    mission: MissionPath,
+    arch: Annotated[
+        str, typer.Option(help="x64, armv6m, armv7m, armv7emsp, armv7emdp, rv32imc or source.")
+    ],
+    output: Annotated[Path, typer.Option("-o", "--output", help="The folder to write to.")],
+    as_json: Json = False,
+    settings: Settings = None,
+) -> None:
+    """Make a board's bundle and its C, and report what it costs."""
+    printing.show(sigmasat.build(load(mission, settings), arch, output), as_json)
+
+
+@app.command()
+def hil(
+    mission: MissionPath,
+    telemetry: Annotated[Path | None, typer.Argument(help="Default: a simulated plant.")] = None,
+    port: Annotated[str | None, typer.Option(help="Default: a local MicroPython.")] = None,
+    baud: Annotated[int, typer.Option(min=1, help="The port's speed.")] = 115200,
+    tier: Annotated[
+        str | None, typer.Option(help="native or source. Default: native if it can.")
+    ] = None,
+    plot: Plot = None,
+    as_json: Json = False,
+    settings: Settings = None,
+) -> None:
+    """Step a board, the replay and the twin together over serial, and compare them."""
+    loaded = load(mission, settings)
+    with printing.progress_bar("hil") as progress:
+        report = sigmasat.run_hil(
+            loaded, telemetry, port=port, baud=baud, tier=tier, plot=plot, progress=progress
+        )
+    printing.warn_of_flags(report.flags, report.steps)
+    printing.show(report, as_json)
+    if not report.passed:
+        raise typer.Exit(EXIT_DISAGREEMENT)
+
+
+def main() -> None:
+    try:
+        app(prog_name="sigmasat")
+    except SigmasatError as error:
+        for line in str(error).splitlines():
+            print(f"error: {line}", file=sys.stderr)
+        sys.exit(EXIT_BAD_INPUT)

@@ -1,0 +1,25 @@
+"""Arguments that several commands take."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import sigmasat
+
+MissionPath = Annotated[Path, typer.Argument(help="A mission's TOML file.")]
+Output = Annotated[Path, typer.Option("-o", "--output", help="The file to write.")]
+Plot = Annotated[Path | None, typer.Option(help="Also plot, to a .png, .svg or .pdf file.")]
+Json = Annotated[bool, typer.Option("--json", help="Print the report as JSON.")]
+Settings = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="KEY=VALUE", help="Change a dotted key of the mission."),
+]
+
+
+def load(path: Path, settings: list[str] | None) -> sigmasat.Mission:
+    from sigmasat.ground.mission.overrides import parse_assignments
+
+    return sigmasat.load_mission(path, parse_assignments(settings or []))

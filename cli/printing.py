@@ -1,0 +1,57 @@
+"""Results go to stdout; progress and warnings go to stderr."""
+
+import dataclasses
+import json
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+_PLAIN_PROGRESS_LINES = 5
+
+
+def show(report: Any, as_json: bool) -> None:
+    if as_json:
+        print(json.dumps(dataclasses.asdict(report)))
+        return
+    facts = {k: v for k, v in vars(report).items() if v is not None and k != "flags"}
+    if "passed" in facts:
+        print("PASSED" if facts.pop("passed") else "FAILED")
+    width = max(map(len, facts))
+    for name, value in facts.items():
+        print(f"{name:{width}}  {_text(value)}")
+
+
+def warn_of_flags(flags: dict[str, dict[str, int]], rows: int) -> None:
+    for estimator, counts in flags.items():
+        if counts:
+            listed = ", ".join(f"{flag} on {count}" for flag, count in counts.items())
+            print(f"warning: {estimator}: {listed} of {rows} rows", file=sys.stderr)
+
+
+@contextmanager
+def progress_bar(label: str) -> Iterator[Callable[[int, int], None]]:
+    """A bar on a terminal; a few lines in a log."""
+    if not sys.stderr.isatty():
+        shown = set[int]()
+
+        def log(done: int, total: int) -> None:
+            part = _PLAIN_PROGRESS_LINES * done // total
+            if part and part not in shown:
+                shown.add(part)
+                print(f"{label}: {done} of {total}", file=sys.stderr)
+
+        yield log
+        return
+    from rich.console import Console
+    from rich.progress import Progress
+
+    with Progress(console=Console(stderr=True), transient=True) as bar:
+        task = bar.add_task(label, total=None)
+        yield lambda done, total: bar.update(task, completed=done, total=total)
+
+
+def _text(value: object) -> str:
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    return f"{value:.3g}" if isinstance(value, float) else str(value)

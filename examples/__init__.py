@@ -1,0 +1,1 @@
+"""Missions that `sigmasat init` writes out."""

@@ -1,0 +1,145 @@
+"""A validated mission, in the terms that the twin, the toolchain and the simulator all use."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, TypeAlias
+
+if TYPE_CHECKING:
+    from numpy.typing import ArrayLike
+
+    from sigmasat.ground.models.model import Model
+
+
+@dataclass(frozen=True)
+class Part:
+    """How to make one onboard object.
+
+    `arguments` go to the constructor in order; one that is a Part is keyed by the field that keeps
+    it. `tuning` is keyed by the path below the object, less the word "tuning".
+    """
+
+    module: str  # below sigmasat.onboard
+    name: str
+    arguments: Mapping[str, Argument] = field(default_factory=dict)
+    tuning: Mapping[str, ArrayLike] = field(default_factory=dict)
+
+
+Argument: TypeAlias = "int | bool | tuple[int, ...] | Part | tuple[Part, ...]"
+
+
+@dataclass(frozen=True)
+class Coefficient:
+    """A factor, times a parameter and an input if they are given."""
+
+    factor: float
+    parameter: int = -1
+    input: int = -1
+
+
+@dataclass(frozen=True)
+class State:
+    name: str
+    initial: Coefficient
+    initial_sigma: float
+    drift_per_root_s: float
+    reopen: float  # sigma added on recovery, per unit of innovation
+    reference: float = 0.0  # the filter keeps the offset from this
+    low: float = -math.inf
+    high: float = math.inf
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """The sigmas of a logarithmic parameter are those of its logarithm."""
+
+    name: str
+    nominal: float
+    estimated: bool
+    logarithmic: bool
+    initial_sigma: float
+    drift_per_root_s: float
+    max_sigma: float
+    low: float
+    high: float
+
+
+@dataclass(frozen=True)
+class Input:
+    column: str
+    initial: float
+    low: float
+    high: float
+    optional: bool = False
+
+
+@dataclass(frozen=True)
+class Sensor:
+    column: str
+    sigma: float
+    low: float
+    high: float
+    reference: float = 0.0
+    stuck_after: int = 0
+
+
+@dataclass(frozen=True)
+class FilterSettings:
+    alpha: float
+    beta: float
+    kappa: float
+    gate_sigma: float
+    recover_after: int
+    gap_s: float
+
+
+@dataclass(frozen=True)
+class EstimatorDesign:
+    name: str
+    states: tuple[State, ...]
+    parameters: tuple[Parameter, ...]
+    inputs: tuple[Input, ...]
+    sensors: tuple[Sensor, ...]
+    filter: FilterSettings
+    twin_model: Model
+    onboard_model: Part
+
+    @property
+    def estimated(self) -> tuple[Parameter, ...]:
+        return tuple(parameter for parameter in self.parameters if parameter.estimated)
+
+    @property
+    def outputs(self) -> tuple[str, ...]:
+        return (*(each.name for each in self.states), *(each.name for each in self.estimated))
+
+
+@dataclass(frozen=True)
+class Reading:
+    """A telemetry column, and how a sensor's integer counts become its value on the board."""
+
+    column: str
+    optional: bool
+    per_count: float
+    at_zero_count: float
+
+
+@dataclass(frozen=True)
+class Design:
+    estimators: tuple[EstimatorDesign, ...]
+    readings: tuple[Reading, ...]
+    time_column: str
+    tick_s: float
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        return tuple(reading.column for reading in self.readings)
+
+    @property
+    def outputs(self) -> tuple[str, ...]:
+        return tuple(name for estimator in self.estimators for name in estimator.outputs)
+
+    def places(self, channels: tuple[Input, ...] | tuple[Sensor, ...]) -> tuple[int, ...]:
+        """Where each channel is in a row of readings."""
+        return tuple(self.columns.index(channel.column) for channel in channels)

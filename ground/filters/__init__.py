@@ -1,0 +1,1 @@
+"""The twin's filters, in vectorised float64."""

@@ -1,0 +1,90 @@
+"""The joint state: a model's states, then its estimated parameters.
+
+A parameter's entry is the logarithm of its ratio to the nominal value, or its offset from it.
+"""
+
+import math
+
+import numpy as np
+
+from sigmasat.ground.arrays import Floats
+from sigmasat.ground.design import EstimatorDesign, Parameter
+from sigmasat.shared.constants import HUGE
+
+
+class StateSpace:
+    def __init__(self, design: EstimatorDesign) -> None:
+        states, estimated = design.states, design.estimated
+        self.states = len(states)
+        self.size = len(states) + len(estimated)
+        self.slots = [slot for slot, each in enumerate(design.parameters) if each.estimated]
+        self.logarithmic = np.array([each.logarithmic for each in estimated], dtype=bool)
+        self.nominal = np.array([each.nominal for each in design.parameters])
+        self.reference = np.array([each.reference for each in states])
+        self.reopen = np.array([each.reopen for each in states])
+        self.max_sigma = np.array([each.max_sigma for each in estimated])
+        self.initial_sigma = np.array([each.initial_sigma for each in states + estimated])
+        self.drift = np.array([each.drift_per_root_s for each in states + estimated])
+        bounds = [(each.low - each.reference, each.high - each.reference) for each in states]
+        bounds += [(_entry(each, each.low), _entry(each, each.high)) for each in estimated]
+        self.low, self.high = np.clip(bounds, -HUGE, HUGE).T.copy()
+
+        # A state that starts at a parameter's value shares that parameter's uncertainty.
+        self.initial = np.array([each.initial.factor for each in states])
+        self.initial_coupling = np.zeros((len(estimated), len(states)))
+        for i, start in enumerate(each.initial for each in states):
+            if start.parameter >= 0:
+                parameter = design.parameters[start.parameter]
+                self.initial[i] *= parameter.nominal
+                slope = self.initial[i] if parameter.logarithmic else start.factor
+                if parameter.estimated:
+                    k = self.slots.index(start.parameter)
+                    self.initial_coupling[k, i] = slope * parameter.initial_sigma
+        self.initial -= self.reference
+
+        self._entry_low = self.low[self.states :, None]
+        self._entry_high = self.high[self.states :, None]
+        self._estimated_nominal = self.nominal[self.slots, None]
+        self._all_logarithmic = bool(self.logarithmic.all())
+
+    def prior(self) -> tuple[Floats, Floats]:
+        """The mean, and an upper-triangular root of the covariance."""
+        root = np.diag(self.initial_sigma)
+        root[: self.states, self.states :] = self.initial_coupling.T
+        return np.r_[self.initial, np.zeros(self.size - self.states)], root
+
+    def parameters(self, points: Floats) -> Floats:
+        """The physical value of every parameter, fixed or not, at each column of `points`."""
+        entries = np.minimum(np.maximum(points[self.states :], self._entry_low), self._entry_high)
+        if self._all_logarithmic:
+            estimated: Floats = self._estimated_nominal * np.exp(entries)
+        else:
+            estimated = self._estimated_nominal + entries
+            rows = self.logarithmic
+            estimated[rows] = self._estimated_nominal[rows] * np.exp(entries[rows])
+        if len(estimated) == len(self.nominal):
+            return estimated
+        values = np.repeat(self.nominal[:, None], points.shape[1], axis=1)
+        values[self.slots] = estimated
+        return values
+
+    def drift_sigma(self, sigma: Floats, dt_s: float) -> Floats:
+        """The sigma that each entry gains over a step. Parameters stop at their ceiling."""
+        gained = self.drift * math.sqrt(dt_s)
+        room = np.sqrt(np.maximum(self.max_sigma**2 - sigma[self.states :] ** 2, 0.0))
+        np.minimum(gained[self.states :], room, out=gained[self.states :])
+        return gained
+
+    def report(self, means: Floats, sigmas: Floats) -> tuple[Floats, Floats]:
+        """Physical values and their sigmas, from columns of the filter's own."""
+        estimated = self.parameters(means)[self.slots]
+        values = np.concatenate([means[: self.states] + self.reference[:, None], estimated])
+        slopes = np.ones_like(values)
+        slopes[self.states :][self.logarithmic] = estimated[self.logarithmic]
+        return values, sigmas * slopes
+
+
+def _entry(parameter: Parameter, value: float) -> float:
+    if parameter.logarithmic:
+        return math.log(value / parameter.nominal)
+    return value - parameter.nominal

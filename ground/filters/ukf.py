@@ -1,0 +1,110 @@
+"""The square-root unscented Kalman filter as the textbooks give it: weighted points and a QR."""
+
+import math
+
+import numpy as np
+
+from sigmasat.ground.arrays import Floats
+from sigmasat.ground.design import EstimatorDesign
+from sigmasat.ground.filters.filter import Filter
+from sigmasat.ground.maths.triangular import DOWNDATE_MARGIN, downdate, triangularise
+from sigmasat.ground.models.model import Step
+from sigmasat.shared.status import DOWNDATE_SKIPPED, LIMITED
+
+
+class Ukf(Filter):
+    def __init__(self, design: EstimatorDesign) -> None:
+        super().__init__(design)
+        size, settings = self.space.size, design.filter
+        spread_squared = settings.alpha**2 * (size + settings.kappa)
+        axes = math.sqrt(spread_squared) * np.eye(size)
+        self._pattern = np.hstack([np.zeros((size, 1)), axes, -axes])
+        self._mean_weights = np.r_[1.0 - size / spread_squared, [0.5 / spread_squared] * 2 * size]
+        # A beta below this can make a covariance indefinite, so the shortfall is guarded.
+        safe_beta = max(settings.beta, -(settings.alpha**2) * settings.kappa / size)
+        self._guarded_weight = safe_beta - settings.beta
+        self._weights = self._mean_weights.copy()
+        self._weights[0] += 1.0 - settings.alpha**2 + safe_beta
+        self._root_weights = np.sqrt(np.maximum(self._weights, 0.0))
+        self._identity = np.eye(size)
+        self.root = self._identity
+        self._offsets = self._pattern
+        self._reading_offsets = np.zeros(2 * size + 1)
+        self._noise_variance = 0.0
+        self._guarded_variance = 0.0
+
+    def start(self) -> None:
+        self.mean, self.root = self.space.prior()
+
+    def predict(self, step: Step) -> int:
+        states = self.space.states
+        points = self.root @ self._pattern + self.mean[:, None]
+        parameters = self.space.parameters(points)
+        points[:states] = self.model.advance(points[:states], parameters, step)
+        self.mean = points @ self._mean_weights
+        offsets = points - self.mean[:, None]
+        noises = [self._identity * self.space.drift_sigma(self.sigma, step.dt_s)]
+        sources = self.model.noise(parameters[:, 0], step)
+        if sources is not None:
+            noises.append(self._identity[:, :states] @ sources)
+        self.root = self._root_of(offsets, *noises)
+        if self._guarded_weight:
+            excess = math.sqrt(self._guarded_weight) * offsets[:, 0]
+            narrower = downdate(self.root, excess, DOWNDATE_MARGIN)
+            if narrower is None:
+                return DOWNDATE_SKIPPED
+            self.root = narrower
+        return 0
+
+    def expect(self, sensor: int, noise_variance: float, step: Step) -> int:
+        self._offsets = self.root @ self._pattern
+        points = self._offsets + self.mean[:, None]
+        parameters = self.space.parameters(points)
+        readings = self.model.observe(sensor, points[: self.space.states], parameters, step)
+        self.expected = float(readings @ self._mean_weights)
+        offsets = self._reading_offsets = readings - self.expected
+        self._noise_variance = noise_variance
+        self.innovation_variance = float((offsets * offsets) @ self._weights) + noise_variance
+        self._guarded_variance = 0.0
+        if self._guarded_weight:
+            explained = self._pattern @ (self._weights * offsets)
+            unexplained = self.innovation_variance - explained @ explained
+            excess = self._guarded_weight * offsets[0] ** 2
+            if unexplained - excess < DOWNDATE_MARGIN * unexplained:
+                return DOWNDATE_SKIPPED
+            self._guarded_variance = excess
+            self.innovation_variance -= excess
+        return 0
+
+    def correct(self, innovation: float) -> None:
+        """Joseph's form on the points: each is corrected by its own reading."""
+        cross = self._offsets @ (self._weights * self._reading_offsets)
+        gain = cross[:, None] / self.innovation_variance
+        self.mean = self.mean + cross * (innovation / self.innovation_variance)
+        corrected = self._offsets - gain * self._reading_offsets
+        self.root = self._root_of(corrected, gain * math.sqrt(self._noise_variance))
+        if self._guarded_variance:
+            self.root = _less(self.root, gain[:, 0] * math.sqrt(self._guarded_variance))
+
+    def reopen(self, innovation: float) -> None:
+        widening = self._identity[:, : self.space.states] * (innovation * self.space.reopen)
+        self.root = triangularise(self.root, widening)
+
+    def summarise(self) -> int:
+        self.sigma = np.sqrt((self.root * self.root).sum(axis=1))
+        unbounded = self.mean
+        self.mean = np.minimum(np.maximum(unbounded, self.space.low), self.space.high)
+        return 0 if self.mean.tobytes() == unbounded.tobytes() else LIMITED
+
+    def _root_of(self, offsets: Floats, *noises: Floats) -> Floats:
+        root = triangularise(offsets * self._root_weights, *noises)
+        if self._weights[0] < 0.0:
+            return _less(root, math.sqrt(-self._weights[0]) * offsets[:, 0])
+        return root
+
+
+def _less(root: Floats, vector: Floats) -> Floats:
+    """A downdate that is known to be safe."""
+    narrower = downdate(root, vector)
+    assert narrower is not None
+    return narrower

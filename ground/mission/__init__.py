@@ -1,0 +1,1 @@
+"""Mission files: reading, validation, and the estimators that they describe."""

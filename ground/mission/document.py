@@ -1,0 +1,78 @@
+"""A whole mission file, and the registry of its estimator sections."""
+
+from collections import Counter
+from typing import Annotated
+
+from pydantic import Field
+
+from sigmasat.ground.design import Design, EstimatorDesign, Reading
+from sigmasat.ground.mission.battery import BatterySection
+from sigmasat.ground.mission.schema import Column, EstimatorSection, KeyProblem, Real, Section
+from sigmasat.ground.mission.simulation import SimulationSection
+from sigmasat.ground.mission.thermal import ThermalSection
+
+MISSION_FORMAT = 1
+
+
+class ColumnSection(Section):
+    per_count: Real = 0.001
+    at_zero_count: Real = 0.0
+
+
+class TelemetrySection(Section):
+    time_column: Column = "time_s"
+    tick_s: Annotated[float, Field(ge=1e-6, le=3600.0)] = 0.001
+    columns: dict[Column, ColumnSection] = Field(default_factory=dict)
+
+
+class Document(Section):
+    format: int = MISSION_FORMAT
+    telemetry: TelemetrySection = TelemetrySection()
+    simulation: SimulationSection | None = None
+
+    # One line for each kind of estimator. They step, and report, in this order.
+    thermal: ThermalSection | None = None
+    battery: BatterySection | None = None
+
+    def sections(self) -> dict[str, EstimatorSection]:
+        return {name: value for name, value in self if isinstance(value, EstimatorSection)}
+
+    def design(self) -> Design:
+        estimators = tuple(_design(name, section) for name, section in self.sections().items())
+        if not estimators:
+            raise KeyProblem("the mission", "has no estimator: `sigmasat init` writes examples")
+        design = Design(
+            estimators,
+            self._readings(estimators),
+            self.telemetry.time_column,
+            self.telemetry.tick_s,
+        )
+        names = [design.time_column, "status", *(f"{each.name}_status" for each in estimators)]
+        names += [name + suffix for name in design.outputs for suffix in ("", "_sigma")]
+        for name, count in Counter(names).items():
+            if count > 1:
+                raise KeyProblem("the mission", f"has two outputs named {name}: rename one")
+        return design
+
+    def _readings(self, estimators: tuple[EstimatorDesign, ...]) -> tuple[Reading, ...]:
+        optional: dict[str, bool] = {}
+        for estimator in estimators:
+            for channel in estimator.inputs:
+                optional[channel.column] = channel.optional and optional.get(channel.column, True)
+            optional |= {sensor.column: False for sensor in estimator.sensors}
+        given = self.telemetry.columns
+        for column in sorted(given.keys() - optional.keys())[:1]:
+            cause = f"no estimator reads it; they read {', '.join(optional)}"
+            raise KeyProblem(f"telemetry.columns.{column}", cause)
+        counts = {column: given.get(column, ColumnSection()) for column in optional}
+        return tuple(
+            Reading(column, optional[column], each.per_count, each.at_zero_count)
+            for column, each in counts.items()
+        )
+
+
+def _design(name: str, section: EstimatorSection) -> EstimatorDesign:
+    try:
+        return section.design(name)
+    except KeyProblem as problem:
+        raise KeyProblem(f"{name}.{problem.key}", problem.cause) from None

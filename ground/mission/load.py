@@ -1,0 +1,73 @@
+"""Reads a mission file."""
+
+import tomllib
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from sigmasat.ground.design import Design
+from sigmasat.ground.errors import InputError
+from sigmasat.ground.files import PathLike, reading_text
+from sigmasat.ground.mission.document import MISSION_FORMAT, Document
+from sigmasat.ground.mission.messages import problems
+from sigmasat.ground.mission.overrides import merged, with_overrides
+from sigmasat.ground.mission.schema import KeyProblem
+
+
+@dataclass(frozen=True)
+class Mission:
+    """A validated mission. `path`, `columns` and `outputs` are public; the rest is not."""
+
+    path: Path
+    keys: dict[str, Any] = field(repr=False)
+    document: Document = field(repr=False)
+    design: Design = field(repr=False)
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        """The telemetry columns that it reads, beside the time."""
+        return self.design.columns
+
+    @property
+    def outputs(self) -> tuple[str, ...]:
+        """The names of its estimates."""
+        return self.design.outputs
+
+    def files(self) -> list[Path]:
+        sections = self.document.sections().values()
+        return [self.path, *(path for section in sections for path in section.files())]
+
+    def truth(self) -> Design:
+        """The simulated plant: the mission with [simulation.truth] laid over it."""
+        changes = self.document.simulation.truth if self.document.simulation else {}
+        return _validated(self.path, merged(self.keys, changes), "simulation.truth.").design
+
+
+def load_mission(path: PathLike, overrides: Mapping[str, Any] | None = None) -> Mission:
+    """Reads and checks a mission. `overrides` maps dotted keys to values, as --set does."""
+    path = Path(path)
+    with reading_text(path) as file:
+        text = file.read()
+    try:
+        keys = tomllib.loads(text)
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise InputError(f"{path}: not valid TOML: {error}") from None
+    return _validated(path, with_overrides(keys, overrides or {}))
+
+
+def _validated(path: Path, keys: dict[str, Any], prefix: str = "") -> Mission:
+    version = keys.get("format", MISSION_FORMAT)
+    if version != MISSION_FORMAT:
+        cause = f"this sigmasat reads format {MISSION_FORMAT}, not {version!r}"
+        raise InputError(f"{path}: format: {cause}")
+    try:
+        document = Document.model_validate(keys, context={"folder": path.parent})
+        return Mission(path, keys, document, document.design())
+    except ValidationError as error:
+        lines = problems(error, Document)
+    except KeyProblem as problem:
+        lines = [str(problem)]
+    raise InputError("\n".join(f"{path}: {prefix}{line}" for line in lines))

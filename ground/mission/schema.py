@@ -1,0 +1,115 @@
+"""The building blocks of a mission file's schema."""
+
+import math
+from abc import abstractmethod
+from pathlib import Path
+from typing import Annotated
+
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field
+
+from sigmasat.ground.design import EstimatorDesign, FilterSettings, Parameter
+
+# Squares and products of such numbers still fit the board's float32.
+LARGEST = 1e15
+SMALLEST_SIGMA = 1e-12
+
+Real = Annotated[float, Field(ge=-LARGEST, le=LARGEST)]
+Positive = Annotated[float, Field(gt=0.0, le=LARGEST)]
+NonNegative = Annotated[float, Field(ge=0.0, le=LARGEST)]
+Count = Annotated[int, Field(ge=0, le=1_000_000)]
+Column = Annotated[str, Field(min_length=1, max_length=200)]
+
+# An estimated positive parameter stays within this factor of its first guess, unless told.
+_DEFAULT_RANGE = 1000.0
+
+
+def _resolvable(sigma: float) -> float:
+    if sigma < SMALLEST_SIGMA:
+        raise ValueError(f"must be at least {SMALLEST_SIGMA:g}, or float32 loses its square")
+    return sigma
+
+
+Sigma = Annotated[Positive, AfterValidator(_resolvable)]
+
+
+class KeyProblem(Exception):
+    """A value that is wrong in the light of others. `key` is relative to the section."""
+
+    def __init__(self, key: str, cause: str) -> None:
+        super().__init__(f"{key}: {cause}")
+        self.key = key
+        self.cause = cause
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", strict=True, allow_inf_nan=False, frozen=True)
+
+
+class FilterSection(Section):
+    alpha: Annotated[float, Field(ge=0.01, le=10.0)] = 1.0
+    beta: Annotated[float, Field(ge=-100.0, le=100.0)] = 0.0
+    kappa: Annotated[float, Field(ge=-1e4, le=1e4)] = 0.0
+    gate_sigma: Annotated[float, Field(ge=1.0, le=1e6)] = 5.0
+    recover_after: Annotated[Count, Field(ge=2)] = 10
+    gap_s: Positive = 300.0
+
+    def settings(self, size: int) -> FilterSettings:
+        if size + self.kappa <= 0.0:
+            raise KeyProblem("filter.kappa", f"must be above minus the {size} estimated quantities")
+        return FilterSettings(**self.model_dump())
+
+
+class ParameterSection(Section):
+    """A positive quantity unless `logarithmic` is off. Keys left out take the model's defaults."""
+
+    initial: Real | None = None
+    estimate: bool = True
+    logarithmic: bool = True
+    sigma: Sigma | None = None
+    drift_per_root_s: NonNegative | None = None
+    max_sigma: Sigma | None = None
+    min: Real | None = None
+    max: Real | None = None
+
+    def parameter(
+        self, key: str, name: str, initial: float | None, log_sigma: float, log_drift: float
+    ) -> Parameter:
+        """The last three are the model's defaults."""
+        nominal = self.initial if self.initial is not None else initial
+        if nominal is None:
+            raise KeyProblem(f"{key}.initial", "is missing")
+        if self.logarithmic:
+            for part, value in (("initial", nominal), ("min", self.min), ("max", self.max)):
+                if value is not None and value < 1.0 / LARGEST:
+                    advice = "for a quantity that can be 0 or negative, set logarithmic = false"
+                    raise KeyProblem(f"{key}.{part}", f"must be above 0, not {value:g}; {advice}")
+            sigma = self.sigma or log_sigma
+            drift, ceiling = log_drift, max(sigma, 1.0)
+            low, high = nominal / _DEFAULT_RANGE, nominal * _DEFAULT_RANGE
+        else:
+            if self.sigma is None and self.estimate:
+                raise KeyProblem(f"{key}.sigma", "is missing: give it in the parameter's own unit")
+            sigma = self.sigma or 1.0
+            drift, ceiling = log_drift * sigma, 10.0 * sigma
+            low, high = -math.inf, math.inf
+        low = low if self.min is None else self.min
+        high = high if self.max is None else self.max
+        if not low <= nominal <= high or low == high:
+            raise KeyProblem(f"{key}.initial", f"{nominal:g} must lie between min and max")
+        drift = drift if self.drift_per_root_s is None else self.drift_per_root_s
+        ceiling = self.max_sigma or ceiling
+        return Parameter(
+            name, nominal, self.estimate, self.logarithmic, sigma, drift, ceiling, low, high
+        )
+
+
+class EstimatorSection(Section):
+    filter: FilterSection = FilterSection()
+
+    @abstractmethod
+    def design(self, name: str) -> EstimatorDesign:
+        """Raises KeyProblem for values that do not fit together."""
+
+    def files(self) -> list[Path]:
+        """The other files that the section reads."""
+        return []

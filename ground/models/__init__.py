@@ -1,0 +1,1 @@
+"""The twin's models, vectorised over points."""

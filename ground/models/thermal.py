@@ -1,0 +1,156 @@
+"""A lumped thermal network, stepped by the two-stage L-stable implicit method SDIRK2."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from sigmasat.ground.arrays import Floats
+from sigmasat.ground.design import Coefficient
+from sigmasat.ground.maths.network import NetworkSolver
+from sigmasat.ground.models.model import Model, Step
+from sigmasat.shared.constants import (
+    STEFAN_BOLTZMANN_W_M2K4,
+    THERMAL_MAX_NEWTON_STEPS,
+    THERMAL_MAX_SUBSTEPS,
+    ZERO_CELSIUS_K,
+)
+
+_STAGE = 1.0 - math.sqrt(0.5)
+_NEWTON_TOLERANCE = 0.003
+_COLDEST_K = 1.0
+
+
+@dataclass(frozen=True)
+class Link:
+    node: int
+    other: int
+    strength: Coefficient
+
+
+@dataclass(frozen=True)
+class Network:
+    """Nodes with a capacity come first, then boundary nodes."""
+
+    capacity_J_K: tuple[Coefficient, ...]
+    boundary_C: tuple[Coefficient, ...]
+    conduction_W_K: tuple[Link, ...]
+    radiation_m2: tuple[Link, ...]
+    load_node: tuple[int, ...]
+    load_W: tuple[Coefficient, ...]
+    sensor_node: tuple[int, ...]
+    sensor_offset: tuple[int, ...]  # a parameter, or -1
+    reference_C: float
+    substeps_per_s: float
+
+
+class _Coefficients:
+    def __init__(self, coefficients: Sequence[Coefficient]) -> None:
+        self._factor = np.array([each.factor for each in coefficients])
+        self._parameter = np.array([each.parameter for each in coefficients], dtype=int)
+        self._input = np.array([each.input for each in coefficients], dtype=int)
+
+    def evaluate(self, parameters: Floats, inputs: Floats) -> Floats:
+        """Both arguments end with an entry of 1, which an index of -1 picks."""
+        values: Floats = parameters[self._parameter]
+        values *= (self._factor * inputs[self._input])[:, None]
+        return values
+
+
+@dataclass(frozen=True)
+class _Terms:
+    """The coefficients of one step, with a column for each point."""
+
+    inertia_W_K: Floats  # capacity over the length of a stage
+    boundary_K: Floats
+    conduction_W_K: Floats
+    radiation_W_K4: Floats
+    load_W: Floats
+
+
+class ThermalNetwork(Model):
+    def __init__(self, network: Network) -> None:
+        self.network = network
+        nodes = len(network.capacity_J_K)
+        links = (*network.conduction_W_K, *network.radiation_m2)
+        self._nodes = nodes
+        self._conducting = len(network.conduction_W_K)
+        self._node = np.array([link.node for link in links], dtype=np.int64)
+        self._other = np.array([link.other for link in links], dtype=np.int64)
+        self._capacity = _Coefficients(network.capacity_J_K)
+        self._boundary = _Coefficients(network.boundary_C)
+        self._strength = _Coefficients([link.strength for link in links])
+        self._load = _Coefficients(network.load_W)
+        every_node = sparse.eye_array(nodes, nodes + len(network.boundary_C), format="csc")
+        self._arrivals = (every_node[:, self._node] - every_node[:, self._other]).tocsr()
+        self._load_places = every_node[:, np.array(network.load_node, dtype=int)].tocsr()
+        self._solver = NetworkSolver(
+            nodes, np.r_[self._node, self._other], np.r_[self._other, self._node]
+        )
+
+    def advance(self, x: Floats, parameters: Floats, step: Step) -> Floats:
+        substeps = min(int(step.dt_s * self.network.substeps_per_s) + 1, THERMAL_MAX_SUBSTEPS)
+        terms = self._terms(parameters, step, _STAGE * step.dt_s / substeps)
+        fixed = None if self.network.radiation_m2 else self._linearise(x, terms)
+        for _ in range(substeps):
+            stage = self._settle(x, x, terms, fixed)
+            x = self._settle(stage, x + (stage - x) * (1.0 / _STAGE - 1.0), terms, fixed)
+        return x
+
+    def observe(self, sensor: int, x: Floats, parameters: Floats, step: Step) -> Floats:
+        offset = self.network.sensor_offset[sensor]
+        reading_K: Floats = x[self.network.sensor_node[sensor]]
+        return reading_K + parameters[offset] if offset >= 0 else reading_K
+
+    def _terms(self, parameters: Floats, step: Step, stage_s: float) -> _Terms:
+        known = np.vstack([parameters, np.ones(parameters.shape[1])]), np.array([*step.inputs, 1.0])
+        strength = self._strength.evaluate(*known)
+        return _Terms(
+            inertia_W_K=self._capacity.evaluate(*known) / stage_s,
+            boundary_K=self._boundary.evaluate(*known) - self.network.reference_C,
+            conduction_W_K=strength[: self._conducting],
+            radiation_W_K4=strength[self._conducting :] * STEFAN_BOLTZMANN_W_M2K4,
+            load_W=self._load_places @ self._load.evaluate(*known),
+        )
+
+    def _settle(
+        self, x: Floats, anchor: Floats, terms: _Terms, fixed: Callable[[Floats], Floats] | None
+    ) -> Floats:
+        """Solves inertia (x - anchor) = heat(x), by Newton's method if anything radiates."""
+        for _ in range(THERMAL_MAX_NEWTON_STEPS):
+            imbalance_W = self._heat_W(x, terms) - terms.inertia_W_K * (x - anchor)
+            if fixed:
+                return x + fixed(imbalance_W)
+            move_K = self._linearise(x, terms)(imbalance_W)
+            absolute_K = self._absolute_K(x)
+            if (np.abs(move_K) <= _NEWTON_TOLERANCE * absolute_K).all():
+                return x + move_K
+            # The tangent of T^4 at a cold node overshoots wildly.
+            x = x + np.clip(move_K, -0.5 * absolute_K - 50.0, 0.5 * absolute_K + 50.0)
+        return x
+
+    def _heat_W(self, x: Floats, terms: _Terms) -> Floats:
+        every_K = np.concatenate([x, terms.boundary_K])
+        flow_W = every_K[self._other] - every_K[self._node]
+        flow_W[: self._conducting] *= terms.conduction_W_K
+        if self.network.radiation_m2:
+            here_K, there_K = self._radiating_ends(self._absolute_K(every_K))
+            secant_K3 = (here_K * here_K + there_K * there_K) * (here_K + there_K)
+            flow_W[self._conducting :] *= terms.radiation_W_K4 * secant_K3
+        heat_W: Floats = self._arrivals @ flow_W + terms.load_W
+        return heat_W
+
+    def _linearise(self, x: Floats, terms: _Terms) -> Callable[[Floats], Floats]:
+        absolute_K = self._absolute_K(np.concatenate([x, terms.boundary_K]))
+        here, there = self._radiating_ends(4.0 * absolute_K * absolute_K * absolute_K)
+        conduction, radiation = terms.conduction_W_K, terms.radiation_W_K4
+        slopes_W_K = np.concatenate([conduction, radiation * here, conduction, radiation * there])
+        return self._solver.factor(terms.inertia_W_K, slopes_W_K)
+
+    def _radiating_ends(self, at_nodes: Floats) -> tuple[Floats, Floats]:
+        return at_nodes[self._node[self._conducting :]], at_nodes[self._other[self._conducting :]]
+
+    def _absolute_K(self, offset_K: Floats) -> Floats:
+        return np.maximum(offset_K + (self.network.reference_C + ZERO_CELSIUS_K), _COLDEST_K)

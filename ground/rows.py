@@ -1,0 +1,94 @@
+"""Blocks of readings and of estimates. Long files pass through one block at a time."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from sigmasat.ground.arrays import Floats, Ints
+from sigmasat.ground.design import Design
+from sigmasat.ground.errors import InputError
+from sigmasat.shared.constants import HUGE, TICKS_HALF_PERIOD
+
+BLOCK_ROWS = 2048
+
+
+@dataclass(frozen=True)
+class Rows:
+    time_s: Floats
+    ticks: Ints  # since the first row
+    readings: Floats  # a column for each of the design's readings; NaN is missing
+    truth: Floats | None = None  # if simulated: a column for each output, NaN where it has none
+
+    def __len__(self) -> int:
+        return len(self.time_s)
+
+    def __getitem__(self, span: slice) -> "Rows":
+        truth = None if self.truth is None else self.truth[span]
+        return Rows(self.time_s[span], self.ticks[span], self.readings[span], truth)
+
+    def single_precision(self) -> np.ndarray[tuple[int, ...], np.dtype[np.float32]]:
+        """The readings as the board gets them."""
+        return np.where(np.abs(self.readings) < HUGE, self.readings, np.nan).astype(np.float32)
+
+
+@dataclass(frozen=True)
+class Estimates:
+    values: Floats  # a column for each of the design's outputs
+    sigmas: Floats
+    statuses: Ints  # a column for each estimator
+
+    def columns(self, design: Design) -> dict[str, Floats | Ints]:
+        """The output file's columns, after the time."""
+        columns: dict[str, Floats | Ints] = {}
+        for k, name in enumerate(design.outputs):
+            columns[name] = self.values[:, k]
+            columns[f"{name}_sigma"] = self.sigmas[:, k]
+        columns["status"] = np.bitwise_or.reduce(self.statuses, axis=1)
+        if len(design.estimators) > 1:
+            for k, estimator in enumerate(design.estimators):
+                columns[f"{estimator.name}_status"] = self.statuses[:, k]
+        return columns
+
+
+def join(blocks: Sequence[Estimates]) -> Estimates:
+    return Estimates(
+        np.concatenate([block.values for block in blocks]),
+        np.concatenate([block.sigmas for block in blocks]),
+        np.concatenate([block.statuses for block in blocks]),
+    )
+
+
+class Engine(Protocol):
+    def process(self, rows: Rows) -> Estimates:
+        """Carries on from the rows that it had before."""
+
+
+class Ticker:
+    """Counts the board's ticks along a time column."""
+
+    def __init__(self, design: Design) -> None:
+        self._design = design
+        self._origin_s: float | None = None
+        self._last = 0.0
+
+    def rows(self, time_s: Floats, readings: Floats, locate: Callable[[int], str]) -> Rows:
+        """`locate` names a row of this block for a message."""
+        name = self._design.time_column
+        for row in np.flatnonzero(~(np.abs(time_s) < HUGE))[:1]:
+            raise InputError(f"{locate(int(row))}: {name} has no usable value")
+        if self._origin_s is None:
+            self._origin_s = float(time_s[0])
+        ticks = np.rint((time_s - self._origin_s) / self._design.tick_s)
+        steps = np.diff(ticks, prepend=self._last)
+        for row in np.flatnonzero(np.abs(steps) >= TICKS_HALF_PERIOD)[:1]:
+            jump_s, most_s = (
+                each * self._design.tick_s for each in (steps[row], TICKS_HALF_PERIOD)
+            )
+            raise InputError(
+                f"{locate(int(row))}: {name} jumps by {jump_s:g} s, and the board's clock can tell "
+                f"at most {most_s:g} s: check its unit, or raise telemetry.tick_s"
+            )
+        self._last = float(ticks[-1])
+        return Rows(time_s, ticks.astype(np.int64), readings)

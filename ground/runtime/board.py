@@ -1,0 +1,38 @@
+"""The twin: all of a mission's estimators, stepped together from rows of readings."""
+
+import numpy as np
+
+from sigmasat.ground.design import Design
+from sigmasat.ground.rows import Estimates, Rows
+from sigmasat.ground.runtime.clock import Clock
+from sigmasat.ground.runtime.estimator import Estimator
+from sigmasat.shared.status import PREDICTED_ONLY, TIME_BACKWARD
+
+
+class Twin:
+    def __init__(self, design: Design) -> None:
+        self._ticks_per_s = 1.0 / design.tick_s
+        self._clock = Clock()
+        self.estimators = [Estimator(design, each) for each in design.estimators]
+
+    def process(self, rows: Rows) -> Estimates:
+        steps_s = [self._clock.advance(each) / self._ticks_per_s for each in rows.ticks.tolist()]
+        readings = rows.readings.tolist()
+        # An overflow is found by the step's own health check, as it is on the board.
+        with np.errstate(all="ignore"):
+            parts = [_track(estimator, steps_s, readings) for estimator in self.estimators]
+        return Estimates(
+            np.hstack([part.values for part in parts]),
+            np.hstack([part.sigmas for part in parts]),
+            np.hstack([part.statuses for part in parts]),
+        )
+
+
+def _track(estimator: Estimator, steps_s: list[float], readings: list[list[float]]) -> Estimates:
+    means, sigmas, statuses = [], [], []
+    for dt_s, row in zip(steps_s, readings, strict=True):
+        statuses.append(estimator.step(dt_s, row) if dt_s >= 0 else TIME_BACKWARD | PREDICTED_ONLY)
+        means.append(estimator.filter.mean)
+        sigmas.append(estimator.filter.sigma)
+    values, spreads = estimator.filter.space.report(np.array(means).T, np.array(sigmas).T)
+    return Estimates(values.T, spreads.T, np.array(statuses, dtype=np.int64)[:, None])

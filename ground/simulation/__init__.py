@@ -1,0 +1,1 @@
+"""Simulated plants and the signals that drive them."""

@@ -1,0 +1,60 @@
+"""The simulated truth of one estimator: its model, stepped at one point."""
+
+import math
+
+import numpy as np
+
+from sigmasat.ground.arrays import Floats
+from sigmasat.ground.design import EstimatorDesign
+from sigmasat.ground.filters.space import StateSpace
+from sigmasat.ground.mission.simulation import SimulationSection
+from sigmasat.ground.models.model import Step
+from sigmasat.ground.simulation.signals import generator, signal_values
+
+
+class Plant:
+    def __init__(self, design: EstimatorDesign, simulation: SimulationSection) -> None:
+        self._design = design
+        self._simulation = simulation
+        self._space = StateSpace(design)
+        self._random = generator(simulation.seed, f"drift {design.name}")
+        mean, root = self._space.prior()
+        if simulation.drift:
+            mean = mean + root @ self._random.normal(size=len(mean))
+        self._point = mean[:, None]
+
+    def run(self, time_s: Floats, known: dict[str, Floats]) -> dict[str, Floats]:
+        """Returns the true states and parameters. Adds noise-free readings to `known`."""
+        design, space, model = self._design, self._space, self._design.twin_model
+        inputs = np.empty((len(time_s), len(design.inputs)))
+        for k, channel in enumerate(design.inputs):
+            inputs[:, k] = known.get(channel.column, channel.initial)
+        scripted = {
+            k: signal_values(self._simulation, parameter.name, time_s)
+            for k, parameter in enumerate(design.parameters)
+            if parameter.name in self._simulation.signals
+        }
+        truth = np.empty((len(time_s), space.states + len(design.parameters)))
+        readings = np.empty((len(time_s), len(design.sensors)))
+        x = self._point[: space.states]
+        for row, now_s in enumerate(time_s):
+            step = Step(self._simulation.step_s if now_s else 0.0, inputs[row].tolist())
+            parameters = space.parameters(self._point)
+            for k, values in scripted.items():
+                parameters[k] = values[row]
+            inputs[row] = step.inputs = model.regulated(x[:, 0], parameters[:, 0], step)
+            if step.dt_s:
+                x[:] = model.advance(x, parameters, step)
+                self._drift(step.dt_s)
+            truth[row] = np.concatenate([x[:, 0] + space.reference, parameters[:, 0]])
+            for k, sensor in enumerate(design.sensors):
+                readings[row, k] = model.observe(k, x, parameters, step)[0] + sensor.reference
+        known.update(zip((channel.column for channel in design.inputs), inputs.T, strict=True))
+        known.update(zip((sensor.column for sensor in design.sensors), readings.T, strict=True))
+        names = (each.name for each in design.states + design.parameters)
+        return dict(zip(names, truth.T, strict=True))
+
+    def _drift(self, dt_s: float) -> None:
+        if self._simulation.drift:
+            sigma = self._space.drift * math.sqrt(dt_s)
+            self._point[:, 0] += sigma * self._random.normal(size=len(sigma))

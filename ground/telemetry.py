@@ -1,0 +1,61 @@
+"""Turns a telemetry file, or columns in memory, into the rows that a mission needs."""
+
+import itertools
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from sigmasat.ground.arrays import Floats
+from sigmasat.ground.design import Design
+from sigmasat.ground.errors import InputError
+from sigmasat.ground.rows import BLOCK_ROWS, Rows, Ticker
+from sigmasat.ground.tables import reading_table
+
+
+def read_telemetry(design: Design, path: Path) -> Iterator[Rows]:
+    ticker = Ticker(design)
+    with reading_table(path) as table:
+        time_place = table.require(design.time_column)
+        places = [
+            table.find(reading.column) if reading.optional else table.require(reading.column)
+            for reading in design.readings
+        ]
+        records = table.records()
+        block = list(itertools.islice(records, BLOCK_ROWS))
+        if not block:
+            raise InputError(f"{path}: there are no rows below the header")
+        while block:
+            readings = np.full((len(block), len(places)), np.nan)
+            for k, place in enumerate(places):
+                if place is not None:
+                    readings[:, k] = table.numbers(block, place)
+            time_s = table.numbers(block, time_place)
+            yield ticker.rows(time_s, readings, lambda row: f"{path}:{block[row][0]}")  # noqa: B023
+            block = list(itertools.islice(records, BLOCK_ROWS))
+
+
+def rows_from_columns(design: Design, columns: Mapping[str, ArrayLike]) -> Rows:
+    time_s = _column(columns, design.time_column)
+    readings = np.full((len(time_s), len(design.readings)), np.nan)
+    for k, reading in enumerate(design.readings):
+        if reading.column in columns or not reading.optional:
+            values = _column(columns, reading.column)
+            if len(values) != len(time_s):
+                lengths = f"{len(values)} rows, and {design.time_column} has {len(time_s)}"
+                raise InputError(f"column {reading.column} has {lengths}")
+            readings[:, k] = values
+    return Ticker(design).rows(time_s, readings, lambda row: f"row {row}")
+
+
+def _column(columns: Mapping[str, ArrayLike], name: str) -> Floats:
+    if name not in columns:
+        raise InputError(f"no column {name}; there are {', '.join(columns)}")
+    try:
+        values = np.asarray(columns[name], dtype=np.float64)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"column {name}: {error}") from None
+    if values.ndim != 1 or not len(values):
+        raise InputError(f"column {name} must be a list of at least one number")
+    return values

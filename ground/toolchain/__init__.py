@@ -1,0 +1,1 @@
+"""From onboard source text to C, machine code and bundles."""

@@ -1,0 +1,67 @@
+"""Builds a mission's bundle into a folder."""
+
+import os
+import shutil
+import tempfile
+from dataclasses import dataclass
+from pathlib import Path
+
+from sigmasat.ground.errors import InputError
+from sigmasat.ground.files import PathLike
+from sigmasat.ground.mission.load import Mission
+from sigmasat.ground.toolchain.architectures import architecture_named
+from sigmasat.ground.toolchain.bundle import bundle_files
+from sigmasat.ground.toolchain.cost import measure
+from sigmasat.ground.toolchain.program import make_program
+
+SOURCE_TIER = "source"
+
+
+@dataclass(frozen=True)
+class BuildReport:
+    """The stack and the instructions come from an emulator, and are None for the source tier."""
+
+    arch: str
+    mission_hash: str
+    code_bytes: int
+    ram_bytes: int  # without the stack
+    stack_bytes: int | None
+    instructions_per_step: int | None
+
+
+def build(mission: Mission, arch: str, output: PathLike) -> BuildReport:
+    """Writes the bundle to OUTPUT/sigmasat, in place of an earlier one, and its C beside it."""
+    architecture = None if arch == SOURCE_TIER else architecture_named(arch)
+    program = make_program(mission.design)
+    files = bundle_files(program, architecture)
+    identity = (arch, program.mission_hash.hex())
+    if architecture:
+        cost = measure(mission, program, architecture)
+        sizes = (cost.code_bytes, program.memory_bytes, cost.stack_bytes)
+        report = BuildReport(*identity, *sizes, cost.instructions_per_step)
+    else:
+        report = BuildReport(
+            *identity, sum(map(len, files.values())), program.memory_bytes, None, None
+        )
+    write_files(Path(output), {**files, "sigmasat.c": program.c_source.encode()})
+    return report
+
+
+def write_files(folder: Path, files: dict[str, bytes]) -> None:
+    """Makes everything aside first, so that a failure leaves an earlier bundle whole."""
+    bundle = folder / "sigmasat"
+    if os.path.lexists(bundle) and not (bundle / "tuning.bin").is_file():
+        raise InputError(f"{bundle}: this is not a bundle, so it is left alone: choose another -o")
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryDirectory(dir=folder, prefix=".") as staging:
+            new = Path(staging, "new")
+            for name, data in files.items():
+                (new / name).parent.mkdir(parents=True, exist_ok=True)
+                (new / name).write_bytes(data)
+            if bundle.exists():
+                shutil.move(bundle, Path(staging, "old"))
+            for entry in new.iterdir():
+                os.replace(entry, folder / entry.name)
+    except OSError as error:
+        raise InputError(f"{folder}: cannot write there: {error.strerror}") from None

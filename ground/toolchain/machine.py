@@ -1,0 +1,60 @@
+"""Drives a flight program on the ground, the way Flight drives it on a board."""
+
+import struct
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from sigmasat.ground.rows import Estimates, Rows
+from sigmasat.ground.toolchain.program import Program
+from sigmasat.shared import calls
+from sigmasat.shared.constants import TICKS_MASK
+
+
+class Machine(ABC):
+    """Something that runs the compiled code over one block of memory."""
+
+    def __init__(self, program: Program) -> None:
+        """Subclasses call this last: it loads the tuning."""
+        self.program = program
+        self._readings = program.buffer("board.readings")
+        self._estimates = program.buffer("board.estimates")
+        self._statuses = program.buffer("board.statuses")
+        self._outbox = program.buffer("link.outbox")
+        for index, value in enumerate(program.tuning):
+            self.write(self._readings.offset_bytes, struct.pack("<f", value))
+            self.call(calls.TUNE, index, 0)
+        self.call(calls.START, 0, 0)
+
+    @abstractmethod
+    def call(self, call: int, first: int, second: int) -> int: ...
+
+    @abstractmethod
+    def read(self, offset: int, count: int) -> bytes: ...
+
+    @abstractmethod
+    def write(self, offset: int, data: bytes) -> None: ...
+
+    def exchange(self, received: bytes) -> bytes:
+        """What the board would send after receiving these bytes."""
+        sent = b""
+        for byte in received:
+            if self.call(calls.RECEIVE, byte, 0) != calls.NO_REPLY:
+                sent += self.read(self._outbox.offset_bytes, self._outbox.length)
+        return sent
+
+    def process(self, rows: Rows) -> Estimates:
+        # The statuses follow the estimates in memory, so that one read takes both.
+        first, outputs = self._estimates.offset_bytes, self._estimates.length
+        size = self._statuses.offset_bytes + 4 * self._statuses.length - first
+        results = []
+        for ticks, row in zip(
+            (rows.ticks & TICKS_MASK).tolist(), rows.single_precision(), strict=True
+        ):
+            self.write(self._readings.offset_bytes, row.tobytes())
+            self.call(calls.STEP, ticks, 0)
+            results.append(self.read(first, size))
+        words = np.frombuffer(b"".join(results), "<i4").reshape(len(rows), -1)
+        floats = words[:, :outputs].view("<f4").astype(np.float64)
+        statuses = words[:, -self._statuses.length :].astype(np.int64)
+        return Estimates(floats[:, 0::2], floats[:, 1::2], statuses)

@@ -1,0 +1,39 @@
+"""The flight code built for this computer and loaded with cffi. It gives the board's bits."""
+
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from cffi import FFI
+
+from sigmasat.ground.toolchain.compiler import compile_for_host
+from sigmasat.ground.toolchain.machine import Machine
+from sigmasat.ground.toolchain.program import Program
+from sigmasat.ground.toolchain.subset.translator import ENTRY_SIGNATURE
+
+
+@cache
+def load_library(path: Path) -> tuple[FFI, Any]:
+    ffi = FFI()
+    ffi.cdef(f"{ENTRY_SIGNATURE};")
+    return ffi, ffi.dlopen(str(path))
+
+
+class Replay(Machine):
+    def __init__(self, program: Program) -> None:
+        ffi, library = load_library(compile_for_host(program.c_source))
+        self._entry = library.sigmasat_call
+        self._words = ffi.new("int32_t[]", program.memory_bytes // 4)
+        self._bytes: Any = ffi.buffer(self._words)
+        super().__init__(program)
+
+    def call(self, call: int, first: int, second: int) -> int:
+        result: int = self._entry(self._words, call, first, second)
+        return result
+
+    def read(self, offset: int, count: int) -> bytes:
+        data: bytes = self._bytes[offset : offset + count]
+        return data
+
+    def write(self, offset: int, data: bytes) -> None:
+        self._bytes[offset : offset + len(data)] = data

@@ -1,0 +1,1 @@
+"""The checker and C translator for the onboard subset of Python."""

@@ -1,0 +1,216 @@
+"""Checks the types of a function's expressions and writes them in C."""
+
+import ast
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from itertools import pairwise
+
+from sigmasat.ground.toolchain.subset import operations
+from sigmasat.ground.toolchain.subset.c_text import Binding, Expression
+from sigmasat.ground.toolchain.subset.operations import BOOL, INT, Refusal, constant, expect
+from sigmasat.ground.toolchain.subset.syntax import SubsetError
+from sigmasat.ground.toolchain.subset.unit import Unit
+from sigmasat.ground.toolchain.subset.values import (
+    Array,
+    Class,
+    Function,
+    Group,
+    Number,
+    Primitive,
+    Record,
+    Scalar,
+    Table,
+    Type,
+    describe,
+    members,
+)
+
+
+@dataclass(frozen=True)
+class Specialised:
+    """A function, translated for one set of argument types."""
+
+    c_name: str
+    result: Scalar
+    writes_memory: bool
+
+
+Specialiser = Callable[[Function, tuple[Type, ...]], Specialised]
+
+
+class Expressions:
+    def __init__(self, function: Function, unit: Unit, specialise: Specialiser) -> None:
+        self._module = function.module
+        self._unit = unit
+        self._specialise = specialise
+        stores = (each for each in ast.walk(function.node) if isinstance(each, ast.Name))
+        self._local_names = {each.id for each in stores if isinstance(each.ctx, ast.Store)}
+        self.bound: dict[str, Expression] = {}  # names that have a value on every path to here
+        self.writes_memory = False
+
+    @contextmanager
+    def located(self, node: ast.AST) -> Iterator[None]:
+        try:
+            yield
+        except Refusal as refusal:
+            raise SubsetError(self._module.path, node, str(refusal)) from None
+
+    def translate(self, node: ast.expr, may_write: bool = False) -> Expression:
+        """`may_write` allows a call that changes memory: only where C fixes the order."""
+        with self.located(node):
+            return self._translate(node, may_write)
+
+    def condition(self, node: ast.expr, may_write: bool = False) -> Expression:
+        with self.located(node):
+            if isinstance(node, ast.BoolOp):
+                return self._logical(node, lambda each: self.condition(each, may_write))
+            if isinstance(node, ast.UnaryOp) and isinstance(node.op, ast.Not):
+                return operations.unary(node.op, self.condition(node.operand, may_write))
+            return operations.as_condition(self.translate(node, may_write))
+
+    def primitive_name(self, node: ast.expr | None) -> str | None:
+        if isinstance(node, ast.Name) and node.id not in {*self._local_names, *self.bound}:
+            symbol = self._module.symbols.get(node.id)
+            return symbol.name if isinstance(symbol, Primitive) else None
+        return None
+
+    def _translate(self, node: ast.expr, may_write: bool) -> Expression:
+        match node:
+            case ast.Constant(value=int() | float() as number):
+                return constant(number)
+            case ast.Name(id=name):
+                return self._name(name)
+            case ast.Attribute(value=base, attr=name):
+                return _field(self.translate(base), name)
+            case ast.Subscript(value=base, slice=index):
+                return self._element(self.translate(base), expect(self.translate(index), INT))
+            case ast.BinOp(left=left, op=op, right=right):
+                return operations.binary(op, self.translate(left), self.translate(right))
+            case ast.UnaryOp(op=ast.Not()):
+                return self.condition(node, may_write)
+            case ast.UnaryOp(op=sign, operand=operand):
+                return operations.unary(sign, self.translate(operand))
+            case ast.BoolOp():
+                return self._logical(node, lambda x: expect(self.translate(x, may_write), BOOL))
+            case ast.Compare(left=left, ops=ops, comparators=rest):
+                pairs = pairwise(self.translate(operand) for operand in [left, *rest])
+                tests = [operations.compare(op, *pair) for op, pair in zip(ops, pairs, strict=True)]
+                return operations.logical(ast.And(), tests)
+            case ast.IfExp():
+                return self._choice(node)
+            case ast.Call():
+                return self._call(node, may_write)
+            case ast.Tuple():
+                raise Refusal("a tuple here would allocate: write results into an array")
+        raise Refusal(f"{ast.unparse(node)} is outside the subset: use ints, floats and bools")
+
+    def _name(self, name: str) -> Expression:
+        if name in self.bound:
+            return self.bound[name]
+        if name in self._local_names:
+            raise Refusal(f"{name} may have no value here: assign it before the if or the loop")
+        symbol = self._module.symbols.get(name)
+        if isinstance(symbol, Table):
+            return Expression("", symbol)
+        if isinstance(symbol, Number):
+            checked = constant(symbol)
+            return replace(checked, text=self._unit.constant(name, symbol))
+        if symbol is None:
+            raise Refusal(f"{name} is not defined: import it from a module of the subset")
+        raise Refusal(f"{name} is not a value: functions and classes can only be called")
+
+    def _element(self, base: Expression, index: Expression) -> Expression:
+        length = operations.primitive("len", [base]).constant if _is_sized(base.kind) else None
+        if length is None:
+            raise Refusal(f"{describe(base.kind)} cannot be indexed")
+        at = None if index.constant is None else int(index.constant)
+        if at is not None and not 0 <= at < length:
+            raise Refusal(f"index {at} is outside 0 to {length - 1}: C does not count from the end")
+        match base.kind:
+            case Array(element, _):
+                kind = INT if element is Scalar.BYTE else element
+                return Expression(f"{base.text}[{index.text}]", kind)
+            case Table(entries, _) if at is not None or len(set(map(repr, entries))) == 1:
+                return constant(entries[at or 0])
+            case Table(_, element) as table:
+                return Expression(f"{self._unit.table(table)}[{index.text}]", element)
+            case Group() as group if at is not None:
+                name, kind = members(group)[at]
+                return Expression(base.member(name), kind)
+        raise Refusal("a tuple of objects needs a constant index: loop over it with for instead")
+
+    def _logical(self, node: ast.BoolOp, translate: Callable[[ast.expr], Expression]) -> Expression:
+        conditions = []
+        for operand in node.values:
+            conditions.append(translate(operand))
+            if conditions[-1].constant is isinstance(node.op, ast.Or):
+                break
+        return operations.logical(node.op, conditions)
+
+    def _choice(self, node: ast.IfExp) -> Expression:
+        test = self.condition(node.test)
+        if test.constant is not None:
+            return self.translate(node.body if test.constant else node.orelse)
+        chosen, otherwise = self.translate(node.body), self.translate(node.orelse)
+        if not isinstance(chosen.kind, Scalar):
+            raise Refusal("`a if test else b` chooses between numbers only: use an if statement")
+        expect(otherwise, chosen.kind)
+        parts = (each.within(Binding.COMPARISON) for each in (test, chosen, otherwise))
+        return Expression("{} ? {} : {}".format(*parts), chosen.kind, Binding.LOOSE)
+
+    def _call(self, node: ast.Call, may_write: bool) -> Expression:
+        primitive = self.primitive_name(node.func)
+        if primitive:
+            result = operations.primitive(primitive, [self.translate(each) for each in node.args])
+            writes_memory = primitive == "write_float"
+        else:
+            function, arguments = self._callee(node.func)
+            arguments += [self.translate(each) for each in node.args]
+            callee = self._specialise(function, tuple(each.kind for each in arguments))
+            passed = (address(each) for each in arguments if not isinstance(each.kind, Table))
+            result = Expression(f"{callee.c_name}({', '.join(passed)})", callee.result)
+            writes_memory = callee.writes_memory
+        if writes_memory and not may_write:
+            raise Refusal(
+                f"{ast.unparse(node.func)}() changes memory, and C does not fix the order inside "
+                "an expression: assign its result to a name on a line of its own"
+            )
+        self.writes_memory |= writes_memory
+        return result
+
+    def _callee(self, node: ast.expr) -> tuple[Function, list[Expression]]:
+        if isinstance(node, ast.Attribute):
+            owner = self.translate(node.value)
+            method = isinstance(owner.kind, Record) and owner.kind.definition.method(node.attr)
+            if not method or node.attr == "__init__":
+                raise Refusal(f"{describe(owner.kind)} has no method {node.attr}()")
+            return method, [owner]
+        name = ast.unparse(node)
+        is_local = name in self._local_names or name in self.bound
+        symbol = None if is_local else self._module.symbols.get(name)
+        if isinstance(symbol, Class):
+            raise Refusal(f"{name}() allocates: call it in __init__ and keep the object in a field")
+        if not isinstance(symbol, Function):
+            raise Refusal(f"{name}() is not a function of the subset: see docs/subset.md")
+        return symbol, []
+
+
+def address(value: Expression) -> str:
+    is_struct = isinstance(value.kind, Record | Group) and not value.is_pointer
+    return f"&{value.text}" if is_struct else value.text
+
+
+def _is_sized(kind: Type) -> bool:
+    return isinstance(kind, Array | Table | Group)
+
+
+def _field(base: Expression, name: str) -> Expression:
+    if isinstance(base.kind, Record):
+        for each, kind, number in base.kind.constants:
+            if each == name:
+                return Expression("", kind) if number is None else constant(number)
+        for each, member in base.kind.fields:
+            if each == name:
+                return Expression(base.member(name), member)
+    raise Refusal(f"{describe(base.kind)} has no field {name}: declare fields in __init__")

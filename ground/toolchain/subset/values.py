@@ -1,0 +1,151 @@
+"""The subset's types, and the things that a name can stand for."""
+
+from __future__ import annotations
+
+import ast
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from enum import Enum
+
+WORD_BYTES = 4
+SMALL_INT_LIMIT = 1 << 30
+
+
+class Scalar(Enum):
+    INT = "int"
+    FLOAT = "float"
+    BOOL = "bool"
+    BYTE = "byte"  # only inside a bytearray; it reads as an int
+    NONE = "None"
+
+
+@dataclass(frozen=True)
+class Array:
+    element: Scalar | Array
+    length: int
+
+
+@dataclass(frozen=True)
+class Table:
+    """A constant tuple of numbers: read-only data in C."""
+
+    entries: tuple[int, ...] | tuple[float, ...]
+    # Compared too, since (1,) == (1.0,) in Python.
+    element: Scalar
+    name: str = field(default="table", compare=False)
+
+
+@dataclass(frozen=True)
+class Record:
+    """An object of a class, with its sizes fixed: a struct in C."""
+
+    definition: Class
+    fields: tuple[tuple[str, Type], ...]
+    constants: tuple[tuple[str, Scalar | Table, Number | None], ...]
+
+
+@dataclass(frozen=True)
+class Group:
+    """A tuple of records, which may differ in type. Loops over it are unrolled."""
+
+    members: tuple[Record, ...]
+
+
+Number = int | float | bool
+Type = Scalar | Array | Table | Record | Group
+
+
+@dataclass(eq=False)
+class Module:
+    name: str
+    path: str
+    symbols: dict[str, Symbol] = field(default_factory=dict)
+
+
+@dataclass(eq=False)
+class Function:
+    module: Module
+    node: ast.FunctionDef
+    owner: Class | None = None
+
+
+@dataclass(eq=False)
+class Class:
+    name: str
+    base: Class | None
+    methods: dict[str, Function] = field(default_factory=dict)
+
+    def lineage(self) -> Iterator[Class]:
+        yield self
+        if self.base:
+            yield from self.base.lineage()
+
+    def method(self, name: str) -> Function | None:
+        return next((each.methods[name] for each in self.lineage() if name in each.methods), None)
+
+
+@dataclass(frozen=True)
+class Primitive:
+    """A name from onboard/primitives.py, or a built-in."""
+
+    name: str
+
+
+Symbol = Number | Table | Function | Class | Primitive
+
+
+def scalar_of(number: Number) -> Scalar:
+    if isinstance(number, bool):
+        return Scalar.BOOL
+    return Scalar.INT if isinstance(number, int) else Scalar.FLOAT
+
+
+def describe(kind: Type) -> str:
+    """A type as a user would name it."""
+    match kind:
+        case Scalar():
+            return kind.value
+        case Array(Array(_, columns), rows):
+            return f"matrix({rows}, {columns})"
+        case Array(element, length):
+            makers: dict[Type, str] = {Scalar.FLOAT: "floats", Scalar.INT: "ints"}
+            return f"{makers.get(element, 'bytearray')}({length})"
+        case Record():
+            return kind.definition.name
+        case _:
+            return "tuple"
+
+
+def members(kind: Record | Group) -> list[tuple[str, Type]]:
+    """What a struct holds, in order."""
+    if isinstance(kind, Record):
+        return list(kind.fields)
+    return [(f"item{index}", member) for index, member in enumerate(kind.members)]
+
+
+def stored_length(array: Array) -> int:
+    """C has no empty arrays, and whole words leave no padding for compilers to differ on."""
+    if array.element is Scalar.BYTE:
+        return max(1, -(-array.length // WORD_BYTES)) * WORD_BYTES
+    return max(1, array.length)
+
+
+def size_bytes(kind: Type) -> int:
+    match kind:
+        case Array(element, _):
+            return stored_length(kind) * size_bytes(element)
+        case Record() | Group():
+            return max(WORD_BYTES, sum(size_bytes(member) for _, member in members(kind)))
+        case _:
+            return 1 if kind is Scalar.BYTE else WORD_BYTES
+
+
+def leaves(kind: Type, path: str = "", offset: int = 0) -> Iterator[tuple[str, Type, int]]:
+    """Every scalar and array inside a record: its Python path, its type and its byte offset."""
+    if not isinstance(kind, Record | Group):
+        yield path.lstrip("."), kind, offset
+        return
+    for index, (name, member) in enumerate(members(kind)):
+        step = f".{name}" if isinstance(kind, Record) else f"[{index}]"
+        yield from leaves(member, path + step, offset)
+        offset += size_bytes(member)

@@ -1,0 +1,133 @@
+"""Steps a board, the replay and the twin through the same telemetry."""
+
+from collections.abc import Callable, Iterator
+from contextlib import nullcontext
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from sigmasat.ground.arrays import Floats
+from sigmasat.ground.errors import BoardError, InputError
+from sigmasat.ground.files import PathLike
+from sigmasat.ground.mission.load import Mission
+from sigmasat.ground.packets import Packet, PacketCodec, parse_frame
+from sigmasat.ground.plots import Trace, check_plot_path, plot_estimates
+from sigmasat.ground.rows import Rows
+from sigmasat.ground.run import FlagCounts
+from sigmasat.ground.runtime.board import Twin
+from sigmasat.ground.simulation.simulate import simulated_rows, simulation_of
+from sigmasat.ground.telemetry import read_telemetry
+from sigmasat.ground.toolchain.bundle import bundle_files
+from sigmasat.ground.toolchain.program import Program, make_program
+from sigmasat.ground.toolchain.replay import Replay
+from sigmasat.hil.comparison import Comparison, Disagreement
+from sigmasat.hil.local import local_board
+from sigmasat.hil.repl import connect
+from sigmasat.hil.session import Session, deployed, native_architecture, no_native_tier
+
+Progress = Callable[[int, int], None]
+_BATCH_ROWS = 64
+
+
+@dataclass(frozen=True)
+class HilReport:
+    passed: bool
+    steps: int
+    runtime: str
+    tier: str
+    arch: str | None
+    heap_bytes: int
+    bit_exact: bool | None  # None in the source tier, whose arithmetic is the interpreter's
+    max_sigma_gap: float
+    first_disagreement: Disagreement | None
+    flags: dict[str, dict[str, int]]
+
+
+def run_hil(
+    mission: Mission,
+    telemetry: PathLike | None = None,
+    *,
+    port: str | None = None,
+    baud: int = 115200,
+    tier: str | None = None,
+    plot: PathLike | None = None,
+    progress: Progress | None = None,
+) -> HilReport:
+    """Checks a board, by default a local MicroPython, on telemetry that is by default simulated.
+
+    The tier is native where the board can load it. `progress` gets the steps done and in all.
+    """
+    if tier not in (None, "native", "source"):
+        raise InputError(f"unknown tier {tier!r}: choose native or source")
+    check_plot_path(plot)
+    # A file is read through first, so that a bad row does not end a long run.
+    total = sum(map(len, _rows(mission, telemetry))) if telemetry else simulation_of(mission).rows
+    next(_rows(mission, telemetry, 1))
+    program = make_program(mission.design)
+    with local_board() if port is None else nullcontext(port) as path, connect(path, baud) as repl:
+        firmware = repl.firmware()
+        architecture = None if tier == "source" else native_architecture(firmware)
+        if tier == "native" and architecture is None:
+            raise no_native_tier(path, firmware)
+        bench = _Bench(program, is_native=architecture is not None)
+        with deployed(repl, bundle_files(program, architecture), program.mission_hash) as session:
+            for block in _rows(mission, telemetry):
+                for first in range(0, len(block), _BATCH_ROWS):
+                    bench.step(session, block[first : first + _BATCH_ROWS])
+                    if progress:
+                        progress(bench.comparison.steps, total)
+            heap_bytes = session.stop()
+    comparison = bench.comparison
+    report = HilReport(
+        passed=comparison.first is None and not (architecture and heap_bytes),
+        steps=comparison.steps,
+        runtime=firmware.runtime,
+        tier="native" if architecture else "source",
+        arch=architecture.name if architecture else None,
+        heap_bytes=heap_bytes,
+        bit_exact=comparison.bit_exact,
+        max_sigma_gap=comparison.max_sigma_gap,
+        first_disagreement=comparison.first,
+        flags=bench.flags.by_estimator(),
+    )
+    if plot:
+        source = Path(telemetry).name if telemetry else "simulated telemetry"
+        title = f"{mission.path.name} on {source}: {report.runtime}, {report.tier} tier: "
+        verdict = "passed" if report.passed else "FAILED"
+        plot_estimates(Path(plot), mission.design, bench.trace, title + verdict)
+    return report
+
+
+def _rows(mission: Mission, telemetry: PathLike | None, *block_rows: int) -> Iterator[Rows]:
+    if telemetry is None:
+        return simulated_rows(mission, *block_rows)
+    return read_telemetry(mission.design, Path(telemetry))
+
+
+class _Bench:
+    def __init__(self, program: Program, is_native: bool) -> None:
+        design = program.design
+        self._codec = PacketCodec(design)
+        self._twin = Twin(design)
+        self._replay = Replay(program) if is_native else None
+        self.comparison = Comparison(design)
+        self.flags = FlagCounts(design)
+        self.trace = Trace()
+
+    def step(self, session: Session, rows: Rows) -> None:
+        commands = self._codec.step_commands(rows)
+        replies: list[Packet] = []
+        try:
+            replies.extend(map(session.exchange, commands))
+        except BoardError as error:
+            raise BoardError(f"{error}, at step {self.comparison.steps + len(replies)}") from None
+        board = self._codec.estimates(replies)
+        replayed = None
+        if self._replay:
+            packets = (parse_frame(self._replay.exchange(command)) for command in commands)
+            replayed = self._codec.estimates([packet for packet in packets if packet])
+        as_sent: Floats = rows.single_precision().astype(np.float64)
+        twin = self._twin.process(replace(rows, readings=as_sent))
+        self.trace.add(rows, board, gap=self.comparison.add(rows, board, twin, replayed))
+        self.flags.add(board)

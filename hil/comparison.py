@@ -1,0 +1,107 @@
+"""Compares a board's estimates with the replay's and the twin's, and keeps the first difference."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from sigmasat.ground.arrays import Floats
+from sigmasat.ground.design import Design
+from sigmasat.ground.rows import Estimates, Rows
+from sigmasat.ground.status import Status
+
+TOLERANCE_SIGMA = 0.05
+# While a wide prior collapses, float32 and float64 may differ more. They are still checked.
+SETTLING_STEPS = 100
+SETTLING_TOLERANCE_SIGMA = 0.5
+# Right at a bound or a guard, rounding alone decides these flags.
+_ROUNDING_FLAGS = int(Status.LIMITED | Status.DOWNDATE_SKIPPED)
+_LARGEST_GAP = 1e30
+
+
+@dataclass(frozen=True)
+class Disagreement:
+    step: int  # counted from 0
+    time_s: float
+    state: str
+    against: str  # "replay" or "twin"
+    board: float
+    expected: float
+    sigma_gap: float | None  # None for a status
+
+    def __str__(self) -> str:
+        gap = f" ({self.sigma_gap:.3g} sigma)" if self.sigma_gap else ""
+        return (
+            f"step {self.step} (time {self.time_s:.15g} s), {self.state}: "
+            f"the board has {self.board:.9g} and the {self.against} {self.expected:.9g}{gap}"
+        )
+
+
+class Comparison:
+    def __init__(self, design: Design) -> None:
+        self._names = [name + suffix for suffix in ("", "_sigma") for name in design.outputs]
+        self._names += [f"{estimator.name}_status" for estimator in design.estimators]
+        self.steps = 0
+        self.bit_exact: bool | None = None
+        self.first: Disagreement | None = None
+        self._settling_gap = 0.0
+        self._settled_gap: float | None = None
+
+    @property
+    def max_sigma_gap(self) -> float:
+        """After the settling steps, unless the run has no others."""
+        return self._settling_gap if self._settled_gap is None else self._settled_gap
+
+    def add(
+        self, rows: Rows, board: Estimates, twin: Estimates, replay: Estimates | None
+    ) -> Floats:
+        """Returns each step's largest gap to the twin."""
+        gaps = sigma_gaps(board, twin)
+        settled = self.steps + np.arange(len(rows)) >= SETTLING_STEPS
+        tolerance = np.where(settled, TOLERANCE_SIGMA, SETTLING_TOLERANCE_SIGMA)[:, None]
+        flags_differ = (board.statuses ^ twin.statuses) & ~_ROUNDING_FLAGS != 0
+        found = []
+        if replay:
+            differs = _table(board).view(np.int64) != _table(replay).view(np.int64)
+            self.bit_exact = self.bit_exact is not False and not differs.any()
+            found += self._first(rows, differs, "replay", board, replay)
+        found += self._first(rows, np.c_[gaps > tolerance, flags_differ], "twin", board, twin)
+        self.first = self.first or min(found, key=lambda each: each.step, default=None)
+        worst: Floats = gaps.max(axis=1)
+        self._settling_gap = max(self._settling_gap, float(worst[~settled].max(initial=0.0)))
+        if settled.any():
+            self._settled_gap = max(self._settled_gap or 0.0, float(worst[settled].max()))
+        self.steps += len(rows)
+        return worst
+
+    def _first(
+        self, rows: Rows, wrong: np.ndarray, against: str, board: Estimates, other: Estimates
+    ) -> Iterator[Disagreement]:
+        for row in np.flatnonzero(wrong.any(axis=1))[:1].tolist():
+            gaps = sigma_gaps(board, other)[row]
+            # Of that step's differences, the largest is the likeliest to be the cause.
+            sizes = np.r_[gaps, np.zeros(board.statuses.shape[1])]
+            column = int(np.argmax(np.where(wrong[row], sizes, -1.0)))
+            yield Disagreement(
+                self.steps + row,
+                float(rows.time_s[row]),
+                self._names[column],
+                against,
+                float(_table(board)[row, column]),
+                float(_table(other)[row, column]),
+                float(gaps[column]) if column < len(gaps) else None,
+            )
+
+
+def sigma_gaps(board: Estimates, other: Estimates) -> Floats:
+    """For each value, then each sigma: the difference in the other's sigmas."""
+    difference = np.abs(np.c_[board.values - other.values, board.sigmas - other.sigmas])
+    # The board cannot say anything finer than its float32 telemetry.
+    resolution = np.abs(other.values) * (2.0**-23 / TOLERANCE_SIGMA)
+    with np.errstate(all="ignore"):
+        gaps = difference / np.tile(np.maximum(other.sigmas, resolution + 1e-30), 2)
+    return np.nan_to_num(gaps, nan=_LARGEST_GAP, posinf=_LARGEST_GAP)
+
+
+def _table(estimates: Estimates) -> Floats:
+    return np.hstack([estimates.values, estimates.sigmas, estimates.statuses], dtype=np.float64)

@@ -1,0 +1,136 @@
+"""A MicroPython board on a serial port, driven through its raw REPL with mpremote."""
+
+import ast
+import contextlib
+import io
+import os
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import PurePosixPath
+from typing import Any
+
+import serial
+from mpremote.transport import TransportError, TransportExecError
+from mpremote.transport_serial import SerialTransport
+
+from sigmasat.ground.errors import BoardError
+from sigmasat.ground.packets import command_frame
+from sigmasat.shared.protocol import APID_STOP
+
+_READ_TIMEOUT_S = 0.5
+_PROMPT_TIMEOUT_S = 3.0
+_WRITE_TIMEOUT_S = 10.0
+
+_REMOVE_TREE = """
+import os
+def _remove(path):
+    if os.stat(path)[0] & 0x4000:
+        for name in os.listdir(path):
+            _remove(path + "/" + name)
+        os.rmdir(path)
+    else:
+        os.remove(path)
+if {folder!r} in os.listdir():
+    _remove({folder!r})
+del _remove
+"""
+
+
+@dataclass(frozen=True)
+class Firmware:
+    runtime: str
+    mpy: int  # sys.implementation._mpy, or 0
+
+
+class Repl:
+    def __init__(self, port: str, transport: Any) -> None:
+        self.port = port
+        self.serial: serial.Serial = transport.serial
+        self._transport = transport
+
+    def enter(self) -> None:
+        """Without a soft reset, which would end a local interpreter."""
+        for attempt in range(2):
+            try:
+                # mpremote prints what it read when it gives up.
+                with contextlib.redirect_stdout(io.StringIO()):
+                    self._transport.enter_raw_repl(False, _PROMPT_TIMEOUT_S)
+                return
+            except TransportError:
+                if attempt == 0:
+                    # An interrupted bench leaves the serial loop running, deaf to Ctrl-C.
+                    self.serial.write(command_frame(APID_STOP, 0))
+                    self._transport.read_until(1, b"\x04\x04>", timeout_overall=1.0)
+        raise BoardError(f"{self.port}: no MicroPython prompt: check the port, baud rate and power")
+
+    def run(self, code: str) -> str:
+        output: bytes = self._transport.exec(code)
+        return output.decode(errors="replace")
+
+    def evaluate(self, expression: str) -> Any:
+        return ast.literal_eval(self.run(f"print(repr({expression}))").strip())
+
+    def start(self, code: str) -> None:
+        """Leaves the code running, with the port to itself."""
+        self._transport.exec_raw_no_follow(code)
+
+    def firmware(self) -> Firmware:
+        self.run("import sys")
+        facts = "(sys.implementation.version, sys.platform, getattr(sys.implementation, '_mpy', 0))"
+        version, platform, mpy = self.evaluate(facts)
+        number = ".".join(map(str, version[:3]))
+        name = self.evaluate("sys.implementation.name")
+        return Firmware(f"{name} {number} on {platform}", mpy)
+
+    def copy(self, folder: str, files: dict[str, bytes]) -> None:
+        """Makes `folder` anew with these files in it."""
+        self.remove(folder)
+        paths = {PurePosixPath(folder, name): data for name, data in files.items()}
+        for parent in sorted({parent for path in paths for parent in path.parents[:-1]}):
+            self._transport.fs_mkdir(str(parent))
+        for path, data in paths.items():
+            self._transport.fs_writefile(str(path), data, chunk_size=1024)
+
+    def remove(self, folder: str) -> None:
+        self.run(_REMOVE_TREE.format(folder=folder))
+
+
+@contextlib.contextmanager
+def connect(port: str, baud: int = 115200) -> Iterator[Repl]:
+    """Turns every failure of the port or the board into a BoardError."""
+    transport = _open(port, baud)
+    try:
+        transport.serial.write_timeout = _WRITE_TIMEOUT_S
+        repl = Repl(port, transport)
+        repl.enter()
+        yield repl
+    except TransportExecError as error:
+        cause = error.error_output.strip().splitlines()[-1]
+        raise BoardError(f"{port}: the board raised {cause}") from None
+    except (TransportError, OSError) as error:
+        raise BoardError(f"{port}: lost the board: {error}") from None
+    finally:
+        with contextlib.suppress(OSError):
+            transport.exit_raw_repl()
+        transport.serial.close()
+
+
+def _open(port: str, baud: int) -> Any:
+    try:
+        return SerialTransport(port, baud, timeout=_READ_TIMEOUT_S)
+    except TransportError as error:
+        cause = _why_closed(port, baud) or str(error)
+    except (ValueError, OverflowError) as error:
+        cause = str(error)
+    raise BoardError(f"{port}: cannot open the port: {cause}")
+
+
+def _why_closed(port: str, baud: int) -> str | None:
+    """mpremote drops the cause, so ask pyserial again."""
+    try:
+        serial.serial_for_url(port, baud, exclusive=True).close()
+    except OSError as error:
+        if isinstance(error.__context__, BlockingIOError):
+            return "another program is using it"
+        return os.strerror(error.errno) if error.errno else f"it is not a serial port ({error})"
+    return None

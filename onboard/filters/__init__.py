@@ -1,0 +1,1 @@
+"""Filters. They know no physics."""

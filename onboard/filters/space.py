@@ -1,0 +1,72 @@
+"""The joint state: a model's states, then its estimated parameters.
+
+A parameter's entry is the logarithm of its ratio to the nominal value, or its offset from it.
+"""
+
+from sigmasat.onboard.maths.elementary import clamp, exp
+from sigmasat.onboard.maths.vectors import copy, fill
+from sigmasat.onboard.primitives import Final, Floats, Table, floats, matrix, sqrt
+
+
+class SpaceTuning:
+    def __init__(self, states: int, estimated: int, parameters: int) -> None:
+        self.nominal = floats(parameters)
+        self.reference = floats(states)  # each state is an offset from this
+        self.initial = floats(states)
+        self.initial_sigma = floats(states + estimated)
+        self.initial_coupling = matrix(estimated, states)  # per sigma of each parameter
+        self.drift = floats(states + estimated)  # sigma per root second
+        self.max_sigma = floats(estimated)
+        self.low = floats(states + estimated)
+        self.high = floats(states + estimated)
+        self.reopen = floats(states)  # sigma added on recovery, per unit of innovation
+
+
+class StateSpace:
+    def __init__(self, states: int, parameters: int, slot: Table, logarithmic: Table) -> None:
+        self.states: Final = states
+        self.estimated: Final = len(slot)
+        self.size: Final = states + len(slot)
+        self.slot: Final = slot  # of each estimated parameter, among all parameters
+        self.logarithmic: Final = logarithmic
+        self.tuning = SpaceTuning(states, len(slot), parameters)
+        self.parameters = floats(parameters)
+
+    def set_parameters(self, x: Floats) -> None:
+        copy(self.parameters, self.tuning.nominal)
+        self.update_parameters(x, self.size)
+
+    def update_parameters(self, x: Floats, end: int) -> None:
+        """Like set_parameters(), when no entry of x from `end` on has changed."""
+        tuning = self.tuning
+        for i in range(self.states, end):
+            slot = self.slot[i - self.states]
+            entry = clamp(x[i], tuning.low[i], tuning.high[i])
+            if self.logarithmic[i - self.states]:
+                self.parameters[slot] = tuning.nominal[slot] * exp(entry)
+            else:
+                self.parameters[slot] = tuning.nominal[slot] + entry
+
+    def set_parameter_changes(self, direction: Floats) -> None:
+        """For linear sensors: how the parameters move along a direction."""
+        fill(self.parameters, 0.0)
+        for k in range(self.estimated):
+            self.parameters[self.slot[k]] = direction[self.states + k]
+
+    def parameter_drift(self, k: int, sigma: float, dt_s: float) -> float:
+        """The sigma to add over a step. It stops at a ceiling, or a quiet year would ruin it."""
+        drift = self.tuning.drift[self.states + k]
+        ceiling = self.tuning.max_sigma[k]
+        return sqrt(clamp(ceiling * ceiling - sigma * sigma, 0.0, drift * drift * dt_s))
+
+    def report(self, mean: Floats, sigma: Floats, estimates: Floats, first: int) -> None:
+        """Writes each entry's physical value, then its sigma, from estimates[first] on."""
+        self.set_parameters(mean)
+        for i in range(self.states):
+            estimates[first + 2 * i] = mean[i] + self.tuning.reference[i]
+            estimates[first + 2 * i + 1] = sigma[i]
+        for k in range(self.estimated):
+            i = self.states + k
+            value = self.parameters[self.slot[k]]
+            estimates[first + 2 * i] = value
+            estimates[first + 2 * i + 1] = sigma[i] * value if self.logarithmic[k] else sigma[i]

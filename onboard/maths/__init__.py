@@ -1,0 +1,1 @@
+"""Maths from IEEE operations only, so that every CPU gives the same bits."""

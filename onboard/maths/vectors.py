@@ -1,0 +1,33 @@
+"""Whole-array operations."""
+
+from sigmasat.onboard.primitives import Floats
+
+
+def fill(target: Floats, value: float) -> None:
+    for i in range(len(target)):
+        target[i] = value
+
+
+def copy(target: Floats, source: Floats) -> None:
+    for i in range(len(target)):
+        target[i] = source[i]
+
+
+def dot(left: Floats, right: Floats) -> float:
+    total = 0.0
+    for i in range(len(left)):
+        total += left[i] * right[i]
+    return total
+
+
+def add_scaled(target: Floats, scale: float, source: Floats) -> None:
+    for i in range(len(target)):
+        target[i] += scale * source[i]
+
+
+def add_compensated(values: Floats, carry: Floats, i: int, increment: float) -> None:
+    """Kahan's sum: what float32 drops of a small increment is carried to the next one."""
+    increment += carry[i]
+    before = values[i]
+    values[i] = before + increment
+    carry[i] = increment - (values[i] - before)

@@ -1,0 +1,1 @@
+"""Models. They know no filter and no port."""

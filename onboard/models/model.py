@@ -1,0 +1,44 @@
+"""What a filter asks of a model."""
+
+from sigmasat.onboard.primitives import Final, Floats, floats
+
+
+class Step:
+    """What is known of the interval that ends now."""
+
+    def __init__(self, inputs: int) -> None:
+        self.dt_s = 0.0
+        self.inputs = floats(inputs)
+        # How long the inputs had gone unmeasured at the start and at the end of the interval.
+        self.unseen_before_s = 0.0
+        self.unseen_s = 0.0
+
+
+class Model:
+    """`x` starts with the model's states. `parameters` holds physical values, fixed or not."""
+
+    def __init__(self, states: int, noise_sources: int, linear_sensors: bool) -> None:
+        self.states: Final = states
+        self.noise_sources: Final = noise_sources
+        # True if observe() is a plain weighted sum of states and of parameters that are not
+        # logarithmic. Such a sensor needs no sigma points.
+        self.linear_sensors: Final = linear_sensors
+
+    def begin(self, step: Step) -> None:
+        """Work that depends on the step alone. Called once, before the rest."""
+
+    def prepare(self, parameters: Floats, step: Step) -> None:
+        """Work that depends on the parameters. Called before advance() when they have changed."""
+
+    def advance(self, x: Floats, change: Floats) -> None:
+        """Writes how much each state changes over the step.
+
+        A change keeps digits that the new value would round away.
+        """
+
+    def observe(self, sensor: int, x: Floats, parameters: Floats) -> float:
+        """What a sensor would read."""
+        return 0.0
+
+    def noise(self, source: int, parameters: Floats, step: Step, change: Floats) -> None:
+        """Writes how one sigma of a noise source changes the states, beyond their own drift."""

@@ -1,0 +1,1 @@
+"""Stepping estimators, and talking about them."""

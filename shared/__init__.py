@@ -1,0 +1,1 @@
+"""What board and ground must agree on. Runs on MicroPython."""

@@ -1,0 +1,18 @@
+"""Physical constants, and the limits that define the estimators' behaviour on both sides."""
+
+STEFAN_BOLTZMANN_W_M2K4 = 5.670374419e-8
+ZERO_CELSIUS_K = 273.15
+
+# Ticks wrap like MicroPython's time.ticks_ms(), so that they stay small integers.
+TICKS_MASK = 0x3FFFFFFF
+TICKS_HALF_PERIOD = 0x20000000
+
+# After this many steps in a row behind the clock, the clock itself is taken to have been reset.
+BACKWARD_STEPS_TO_REBASE = 3
+FAULTS_TO_RESTART = 5
+
+# Anything at least this large, or NaN, is not a reading or a usable estimate.
+HUGE = 1e30
+
+THERMAL_MAX_SUBSTEPS = 16
+THERMAL_MAX_NEWTON_STEPS = 12

@@ -1,0 +1,14 @@
+"""Status flags of one estimator step. Zero means that every reading was fused as usual."""
+
+PREDICTED_ONLY = 1  # no reading was fused
+READING_MISSING = 2  # a sensor had no reading
+READING_REJECTED = 4  # a reading was out of its valid range or outside the gate
+RECOVERED = 8  # the gate kept rejecting a sensor, so the estimate was reopened to accept it
+INPUT_HELD = 16  # an input was missing or out of range; its last good value was used
+TIME_BACKWARD = 32  # the time ran backward; the readings were ignored
+TIME_GAP = 64  # the step was longer than the estimator's gap_s
+LIMITED = 128  # an estimate was held at its bound
+ROLLED_BACK = 256  # numerical fault: the estimate is that of the last good step
+RESTARTED = 512  # repeated numerical faults: the estimate is the mission's prior again
+DOWNDATE_SKIPPED = 1024  # a negative sigma weight would have broken the covariance
+SENSOR_STUCK = 2048  # a sensor repeats one value while the model says it should move
