@@ -38,7 +38,7 @@ class TableReader:
             raise InputError(f"{path}: the file is empty")
 
     def find(self, name: str) -> int | None:
-        places = [k for k, each in enumerate(self.header) if each == name]
+        places = [k for k, each in enumerate(self.header) if each in (name, _as_text(name))]
         places = places or [k for k, each in enumerate(self.header) if each.lower() == name.lower()]
         if len(places) > 1:
             raise InputError(f"{self.path}: {len(places)} columns are named {name}: keep one")

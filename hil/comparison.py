@@ -60,7 +60,7 @@ class Comparison:
         settled = self.steps + np.arange(len(rows)) >= SETTLING_STEPS
         tolerance = np.where(settled, TOLERANCE_SIGMA, SETTLING_TOLERANCE_SIGMA)[:, None]
         flags_differ = (board.statuses ^ twin.statuses) & ~_ROUNDING_FLAGS != 0
-        found = []
+        found: list[Disagreement] = []
         if replay:
             differs = _table(board).view(np.int64) != _table(replay).view(np.int64)
             self.bit_exact = self.bit_exact is not False and not differs.any()
@@ -99,7 +99,7 @@ def sigma_gaps(board: Estimates, other: Estimates) -> Floats:
     # The board cannot say anything finer than its float32 telemetry.
     resolution = np.abs(other.values) * (2.0**-23 / TOLERANCE_SIGMA)
     with np.errstate(all="ignore"):
-        gaps = difference / np.tile(np.maximum(other.sigmas, resolution + 1e-30), 2)
+        gaps: Floats = difference / np.tile(np.maximum(other.sigmas, resolution + 1e-30), 2)
     return np.nan_to_num(gaps, nan=_LARGEST_GAP, posinf=_LARGEST_GAP)
 
 

@@ -70,7 +70,7 @@ class StateSpace:
 
     def drift_sigma(self, sigma: Floats, dt_s: float) -> Floats:
         """The sigma that each entry gains over a step. Parameters stop at their ceiling."""
-        gained = self.drift * math.sqrt(dt_s)
+        gained: Floats = self.drift * math.sqrt(dt_s)
         room = np.sqrt(np.maximum(self.max_sigma**2 - sigma[self.states :] ** 2, 0.0))
         np.minimum(gained[self.states :], room, out=gained[self.states :])
         return gained

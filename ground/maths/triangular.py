@@ -24,7 +24,7 @@ def triangularise(*blocks: Floats) -> Floats:
 def downdate(root: Floats, vector: Floats, margin: float = 0.0) -> Floats | None:
     """The root less vector vector', or None if that would leave less than the margin."""
     direction = np.linalg.lstsq(root, vector)[0]
-    remaining = 1.0 - direction @ direction
+    remaining = 1.0 - float(direction @ direction)
     if margin and not remaining > margin:
         return None
     shrink = 1.0 / (1.0 + math.sqrt(max(remaining, 0.0)))

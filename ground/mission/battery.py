@@ -33,7 +33,7 @@ _CELL_V = 3.7
 _R0_OHM_AH = 0.07
 _RD_OHM_AH = 0.3
 _DIFFUSION_TIME_S = 1500.0
-_VOLTAGE_SIGMA_V = 0.1
+_VOLTAGE_SIGMA_V = 0.17  # mostly model error, which lasts for many rows
 _BRANCH_SIGMA_V = 0.03
 _BRANCH_DRIFT_V = 0.003
 _MOST_C_RATE = 100.0
@@ -57,7 +57,7 @@ class BatterySection(EstimatorSection):
     branch_sigma_V: Sigma | None = None
     branch_drift_V_per_root_s: NonNegative | None = None
     voltage_sigma_V: Sigma | None = None
-    activation_K: Annotated[float, Field(ge=0.0, le=10_000.0)] = 2500.0
+    activation_K: Annotated[float, Field(ge=0.0, le=10_000.0)] = 3000.0
     stuck_after: Count = 0
     current_column: Column = "current_A"
     voltage_column: Column = "voltage_V"

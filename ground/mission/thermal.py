@@ -1,7 +1,7 @@
 """The [thermal] section: checks a network's names and physics, and numbers its parts."""
 
 import difflib
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 from statistics import fmean
 from typing import Annotated
@@ -240,7 +240,7 @@ def _sensor(column: str, sensor: SensorSection, reference_C: float) -> Sensor:
     )
 
 
-def _form(key: str, given: Section, forms: dict[str, tuple[str, ...]]) -> str:
+def _form(key: str, given: Section, forms: Mapping[str, tuple[str, ...]]) -> str:
     """Which of several alternative keys is given, with exactly the keys that go with it."""
     chosen = [name for name in forms if getattr(given, name) is not None]
     if len(chosen) != 1:

@@ -37,8 +37,9 @@ class Battery(Model):
     def observe(self, sensor: int, x: Floats, parameters: Floats, step: Step) -> Floats:
         inside = np.minimum(np.maximum(x[0], self._soc[0]), self._soc[-1])
         ocv_V = np.interp(inside, self._soc, self._ocv_V) + (x[0] - inside) * self.volts_per_soc
-        drop_V: Floats = x[1:].sum(axis=0) + parameters[_R0] * self._effective_current_A(step)
-        return drop_V + np.asarray(ocv_V)
+        drop_V = x[1:].sum(axis=0) + parameters[_R0] * self._effective_current_A(step)
+        terminal_V: Floats = ocv_V + drop_V
+        return terminal_V
 
     def noise(self, parameters: Floats, step: Step) -> Floats | None:
         if not step.unseen_s:

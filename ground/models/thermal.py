@@ -20,7 +20,7 @@ from sigmasat.shared.constants import (
 
 _STAGE = 1.0 - math.sqrt(0.5)
 _NEWTON_TOLERANCE = 0.003
-_COLDEST_K = 1.0
+_COLDEST_K = 0.001
 
 
 @dataclass(frozen=True)

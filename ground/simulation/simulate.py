@@ -56,7 +56,8 @@ def simulated_blocks(mission: Mission, block_rows: int = BLOCK_ROWS) -> Iterator
     errors |= {s.column: (0.0, s.sigma) for each in truth.estimators for s in each.sensors}
     noises = {column: generator(simulation.seed, f"noise {column}") for column in truth.columns}
     for first in range(0, simulation.rows, block_rows):
-        time_s = np.arange(first, min(first + block_rows, simulation.rows)) * simulation.step_s
+        last = min(first + block_rows, simulation.rows)
+        time_s = np.arange(first, last, dtype=np.float64) * simulation.step_s
         driven = (column for column in truth.columns if column in simulation.signals)
         known = {column: signal_values(simulation, column, time_s) for column in driven}
         with np.errstate(all="ignore"):

@@ -72,7 +72,7 @@ def _store(path: str, kind: Type, first: int) -> str:
     return f"core.{path} = {'value' if kind is Scalar.FLOAT else 'int(value)'}"
 
 
-def _parts(argument: Argument, path: str = "") -> Iterator[tuple[str, Part]]:
+def _parts(argument: object, path: str = "") -> Iterator[tuple[str, Part]]:
     if isinstance(argument, Part):
         yield path, argument
         for name, below in argument.arguments.items():

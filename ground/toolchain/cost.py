@@ -59,7 +59,7 @@ def typical_rows(mission: Mission, count: int) -> Rows:
             estimator.filter.expect(k, 1.0, estimator.inputs.step)
             row[place] = estimator.filter.expected + estimator.design.sensors[k].reference
     ticks = np.arange(count) * max(1, round(1.0 / design.tick_s))
-    return Rows(ticks * design.tick_s, ticks, np.tile(row, (count, 1)))
+    return Rows(ticks.astype(np.float64) * design.tick_s, ticks, np.tile(row, (count, 1)))
 
 
 def _stress_rows(design: Design, rows: Rows) -> Rows:

@@ -19,7 +19,7 @@ from sigmasat.shared.constants import (
 STAGE = 0.2928932188134524  # 1 - 1 / sqrt(2), of a substep
 # Radiation is linearised anew until no node moves by more than this share of its temperature.
 NEWTON_TOLERANCE = 0.003
-COLDEST_K = 1.0
+COLDEST_K = 0.001
 
 
 class CoefficientTuning:

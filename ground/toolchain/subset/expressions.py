@@ -136,8 +136,8 @@ class Expressions:
             case Table(_, element) as table:
                 return Expression(f"{self._unit.table(table)}[{index.text}]", element)
             case Group() as group if at is not None:
-                name, kind = members(group)[at]
-                return Expression(base.member(name), kind)
+                name, member = members(group)[at]
+                return Expression(base.member(name), member)
         raise Refusal("a tuple of objects needs a constant index: loop over it with for instead")
 
     def _logical(self, node: ast.BoolOp, translate: Callable[[ast.expr], Expression]) -> Expression:

@@ -1,0 +1,1 @@
+"""Speed and memory, as ratios and instruction counts. `make bench` runs them."""

@@ -1,0 +1,86 @@
+"""The 8-state battery step, against filterpy's UKF on the same model."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+from filterpy.kalman import MerweScaledSigmaPoints, UnscentedKalmanFilter
+
+import sigmasat
+from benchmarks.measuring import best_s, cost_on, native_step_s
+from sigmasat.ground.arrays import Floats
+from sigmasat.ground.filters.space import StateSpace
+from sigmasat.ground.mission.battery import BatterySection
+from sigmasat.ground.rows import Rows
+from sigmasat.ground.runtime.board import Twin
+from sigmasat.ground.simulation.simulate import simulated_rows
+from validation.data import EXAMPLES
+from validation.figures import Figure, at_least, at_most
+
+_ROWS = 1000
+
+
+def mission_with_full_table() -> sigmasat.Mission:
+    """examples/battery.toml with its curve at 101 points, the size of a measured table."""
+    path = EXAMPLES / "battery.toml"
+    table = _section(sigmasat.load_mission(path)).ocv
+    soc = np.linspace(0.0, 1.0, 101)
+    pairs = np.c_[soc, np.interp(soc, table.soc, table.volts)]
+    return sigmasat.load_mission(path, {"battery.ocv": pairs})
+
+
+def filterpy_soc(mission: sigmasat.Mission, rows: Rows) -> Floats:
+    """The model in plain floats, which is the quickest way to give it to filterpy. At 25 C."""
+    design, table = mission.design.estimators[0], _section(mission).ocv
+    space = StateSpace(design)
+    r0_ohm, rd_ohm, cd_F, capacity_Ah = space.nominal.tolist()
+    slope = (table.volts[-1] - table.volts[0]) / (table.soc[-1] - table.soc[0])
+    socs = np.r_[-10.0, table.soc, 11.0]
+    volts = np.r_[table.volts[0] - 10.0 * slope, table.volts, table.volts[-1] + 10.0 * slope]
+    shares = [8.0 / (math.pi * odd) ** 2 for odd in (1, 3, 5)]
+
+    def advance(point: Floats, dt_s: float, current_A: float) -> Floats:
+        x = point.tolist()
+        x[0] += current_A * dt_s / (3600.0 * capacity_Ah * math.exp(x[7]))
+        diffusion_ohm, farads = rd_ohm * math.exp(x[5]), cd_F * math.exp(x[6]) / 2.0
+        for k, share in enumerate(shares, start=1):
+            left = math.exp(-dt_s / (share * diffusion_ohm * farads))
+            x[k] = left * x[k] + (1.0 - left) * share * diffusion_ohm * current_A
+        return np.array(x)
+
+    def observe(point: Floats, current_A: float) -> list[float]:
+        x = point.tolist()
+        drop_V = x[1] + x[2] + x[3] + r0_ohm * math.exp(x[4]) * current_A
+        return [float(np.interp(x[0], socs, volts)) + drop_V]
+
+    settings = design.filter
+    points = MerweScaledSigmaPoints(space.size, settings.alpha, settings.beta, settings.kappa)
+    peer = UnscentedKalmanFilter(space.size, 1, 1.0, observe, advance, points)
+    peer.x, root = space.prior()
+    peer.P, peer.Q, peer.R = root @ root.T, np.diag(space.drift**2), design.sensors[0].sigma ** 2
+    estimates = []
+    for current_A, _, voltage_V in rows.readings.tolist():
+        peer.predict(current_A=current_A)
+        peer.update([voltage_V], current_A=current_A)
+        estimates.append(peer.x[0])
+    return np.array(estimates)
+
+
+def figures() -> Iterator[Figure]:
+    mission = mission_with_full_table()
+    rows = next(simulated_rows(mission, _ROWS))
+    peer_s = best_s(lambda: filterpy_soc(mission, rows)) / _ROWS
+    native_s = native_step_s(mission, rows)
+    twin_s = best_s(lambda: Twin(mission.design).process(rows)) / _ROWS
+    yield at_least("Battery step, native tier against filterpy", peer_s / native_s, 100, "times")
+    yield at_least("Battery step, twin against filterpy", peer_s / twin_s, 3, "times")
+    cost = cost_on("armv7emsp", mission)
+    assert cost.instructions_per_step and cost.stack_bytes
+    yield at_most("Battery step, Cortex-M4F", cost.instructions_per_step, 30_000, "instructions")
+    yield at_most("Battery code, Cortex-M4F", cost.code_bytes, 16_000, "bytes")
+    yield at_most("Battery RAM with stack", cost.ram_bytes + cost.stack_bytes, 4000, "bytes")
+
+
+def _section(mission: sigmasat.Mission) -> BatterySection:
+    assert mission.document.battery
+    return mission.document.battery

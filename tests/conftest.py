@@ -1,0 +1,17 @@
+import os
+
+import pytest
+from hypothesis import settings
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(params=["twin", "flight"])
+def engine(request):
+    return request.param
+
+
+def pytest_runtest_setup(item):
+    if item.get_closest_marker("measured") and not os.environ.get("SIGMASAT_DATA"):
+        pytest.skip("SIGMASAT_DATA is not set, so the measured data cannot be found")

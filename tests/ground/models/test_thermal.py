@@ -1,0 +1,152 @@
+import numpy as np
+import pytest
+from scipy.integrate import solve_ivp
+from scipy.linalg import expm
+from scipy.optimize import brentq
+
+import sigmasat
+from tests.support import example, mission_from
+from validation import rod
+
+SIGMA = 5.670374419e-8
+
+
+def free_run(folder, engine, thermal, time_s, **inputs):
+    """The model alone: no reading, and next to no uncertainty."""
+    first = next(iter(thermal["nodes"]))
+    quiet = {"initial_sigma_K": 1e-3, "drift_K_per_root_s": 0.0}
+    sensors = {"sensors": {"none": {"node": first, "sigma_K": 1.0}}}
+    mission = mission_from(folder, {"thermal": quiet | sensors | thermal})
+    columns = {"time_s": time_s, "none": np.full(len(time_s), np.nan)}
+    columns |= {name: np.broadcast_to(value, len(time_s)) for name, value in inputs.items()}
+    return sigmasat.estimate(mission, columns, engine=engine)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_random_conductive_network_follows_the_matrix_exponential(tmp_path, engine, seed):
+    random = np.random.default_rng(seed)
+    count = 7
+    capacity, start = random.uniform(20, 100, count), random.uniform(-20, 60, count)
+    pairs = [random.choice(count + 1, 2, replace=False).tolist() for _ in range(16)]
+    conductances = random.uniform(0.05, 0.5, len(pairs))
+    # The last two entries of the exact state are the wall and the constant 1.
+    system = np.zeros((count + 2, count + 2))
+    for (i, j), conductance in zip(pairs, conductances, strict=True):
+        system[[i, j, i, j], [j, i, i, j]] += conductance * np.array([1, 1, -1, -1])
+    system[0, -1] = 3.0
+    system[:count] /= capacity[:, None]
+    system[count:] = 0.0
+    nodes = {f"n{i}": {"capacity_J_K": capacity[i], "initial_C": start[i]} for i in range(count)}
+    thermal = {
+        "nodes": nodes | {f"n{count}": {"boundary_C": 5.0}},
+        "links": [
+            {"between": [f"n{i}", f"n{j}"], "conductance_W_K": conductance}
+            for (i, j), conductance in zip(pairs, conductances, strict=True)
+        ],
+        "loads": [{"node": "n0", "power_W": 1.5, "column": "duty"}],
+    }
+    time_s = np.arange(0.0, 100.0, 0.5)
+
+    result = free_run(tmp_path, engine, thermal, time_s, duty=2.0)
+
+    exact = np.array([expm(system * t) @ [*start, 5.0, 1.0] for t in time_s])
+    for i in range(count):
+        assert result[f"n{i}_C"] == pytest.approx(exact[:, i], abs=3e-3)
+
+
+def test_radiation_follows_scipys_integrator(tmp_path, engine):
+    thermal = {
+        "nodes": {
+            "hot": {"capacity_J_K": 50.0, "initial_C": 150.0},
+            "cold": {"capacity_J_K": 20.0, "initial_C": -50.0},
+            "space": {"boundary_C": -270.0},
+        },
+        "links": [
+            {"between": ["hot", "cold"], "emissivity": 0.5, "area_m2": 0.04},
+            {"between": ["space", "cold"], "emissivity": 0.8, "area_m2": 0.01},
+            {
+                "between": ["hot", "cold"],
+                "conductivity_W_mK": 2.0,
+                "area_m2": 1e-3,
+                "length_m": 0.1,
+            },
+        ],
+        "loads": [{"node": "cold", "absorptivity": 0.5, "area_m2": 0.01, "column": "sun"}],
+    }
+
+    def slope(_, kelvin):
+        across = 0.02 * SIGMA * (kelvin[0] ** 4 - kelvin[1] ** 4) + 0.02 * (kelvin[0] - kelvin[1])
+        return [-across / 50, (across + 5.0 - 0.008 * SIGMA * (kelvin[1] ** 4 - 3.15**4)) / 20]
+
+    time_s = np.arange(0.0, 1500.0, 3.0)
+    exact = solve_ivp(slope, (0, 1500), [423.15, 223.15], t_eval=time_s, rtol=1e-10, atol=1e-9).y
+
+    result = free_run(tmp_path, engine, thermal, time_s, sun=1000.0)
+
+    assert result["hot_C"] == pytest.approx(exact[0] - 273.15, abs=0.01)
+    assert result["cold_C"] == pytest.approx(exact[1] - 273.15, abs=0.01)
+
+
+def test_a_massless_blanket_jumps_between_its_eclipse_and_sunlit_balance(tmp_path, engine):
+    thermal = {
+        "nodes": {
+            "skin": {"capacity_J_K": 0.0},
+            "wall": {"boundary_column": "wall_C"},
+            "space": {"boundary_C": -273.15},
+        },
+        "links": [
+            {"between": ["skin", "space"], "emissivity": 0.8, "area_m2": 1.0},
+            {"between": ["skin", "wall"], "conductance_W_K": 0.05},
+        ],
+        "loads": [{"node": "skin", "absorptivity": 0.9, "area_m2": 1.0, "column": "sun"}],
+    }
+    sun, wall_C = np.array([0, 0, 1361.0, 0, 1361.0]), np.array([20, 20, 20, -10, 30.0])
+
+    result = free_run(tmp_path, engine, thermal, np.arange(5.0), sun=sun, wall_C=wall_C)
+
+    def balance(kelvin, row):
+        return 0.9 * sun[row] + 0.05 * (wall_C[row] + 273.15 - kelvin) - 0.8 * SIGMA * kelvin**4
+
+    exact = [brentq(balance, 1, 1000, args=(row,)) - 273.15 for row in range(1, 5)]
+    assert result["skin_C"][1:] == pytest.approx(exact, abs=0.02)
+
+
+def test_a_stiff_network_keeps_its_energy_in_float32(tmp_path, engine):
+    thermal = {
+        "nodes": {
+            "foil": {"capacity_J_K": 1e-3, "initial_C": 20.0},
+            "bolt": {"capacity_J_K": 1e-2, "initial_C": 20.0},
+            "block": {"capacity_J_K": 1.0, "initial_C": 20.0},
+        },
+        "links": [
+            {"between": ["foil", "bolt"], "conductance_W_K": 1e5},
+            {"between": ["bolt", "block"], "conductance_W_K": 1e3},
+        ],
+        "loads": [{"node": "foil", "power_W": 0.01}],
+    }
+    time_s = np.arange(0.0, 2000.0, 20.0)
+    result = free_run(tmp_path, engine, thermal, time_s)
+    assert result["block_C"] == pytest.approx(20.0 + 0.01 * time_s / 1.011, abs=5e-3)
+
+
+def test_parameters_shared_by_many_links_are_learnt(engine):
+    mission = example("cubesat", {"simulation.duration_s": 6000})
+    columns = sigmasat.simulate(mission)
+    result = sigmasat.estimate(mission, columns, engine=engine)
+    for name in ("mount_W_K", "strap_W_K", "absorptivity", "mz_C", "frame_C"):
+        assert abs(result[name][-1] - columns[f"true_{name}"][-1]) < 3 * result[f"{name}_sigma"][-1]
+    assert result["mount_W_K_sigma"][-1] < 0.002
+    assert result["mz_C_sigma"][-1] < 0.3
+
+
+@pytest.mark.measured
+def test_the_measured_rod_meets_its_targets():
+    assert [figure for figure in rod.figures() if not figure.met] == []
+
+
+@pytest.mark.measured
+def test_the_measured_rod_needs_its_parameters_learnt():
+    frozen = {
+        f"thermal.parameters.{name}.estimate": False for name in ("k", "h", "heater_W", "room_C")
+    }
+    assert rod.withheld_rms_K(rod.levelled_rod(), rod.WRONG_STARTS[1] | frozen) > 0.5

@@ -1,0 +1,90 @@
+"""Helpers that several test files use."""
+
+import ast
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import tomlkit
+
+import sigmasat
+from sigmasat.ground.toolchain.architectures import ARCHITECTURES
+from sigmasat.ground.toolchain.build import write_files
+from sigmasat.ground.toolchain.bundle import bundle_files
+from sigmasat.ground.toolchain.compiler import compile_for_host
+from sigmasat.ground.toolchain.program import make_program
+from sigmasat.ground.toolchain.replay import load_library
+from sigmasat.ground.toolchain.subset.library import Library, Source
+from sigmasat.ground.toolchain.subset.translator import translate
+from sigmasat.ground.toolchain.subset.values import leaves, size_bytes
+from sigmasat.hil.local import micropython_command
+
+ROOT = Path(__file__).parent.parent
+EXAMPLES = ROOT / "examples"
+
+
+def example(name, changes=None):
+    return sigmasat.load_mission(EXAMPLES / f"{name}.toml", changes)
+
+
+def mission_from(folder, keys, changes=None):
+    path = folder / "mission.toml"
+    path.write_text(tomlkit.dumps(keys), encoding="utf-8")
+    return sigmasat.load_mission(path, changes)
+
+
+def lumps(count=1, sigma_K=0.1, **thermal):
+    """Separate lumps of matter, each with a sensor: the estimates are random walks."""
+    names = "abc"[:count]
+    return {
+        "thermal": {
+            "nodes": {name: {"capacity_J_K": 10.0} for name in names},
+            "sensors": {f"{name}_C": {"node": name, "sigma_K": sigma_K} for name in names},
+            **thermal,
+        }
+    }
+
+
+def command(*arguments, cwd=None, env=None):
+    """Runs the real command in a process of its own."""
+    words = [sys.executable, "-m", "sigmasat", *map(str, arguments)]
+    return subprocess.run(words, cwd=cwd, env=env, capture_output=True, text=True, timeout=300)
+
+
+def write_bundle(folder, mission, arch="x64"):
+    write_files(folder, bundle_files(make_program(mission.design), ARCHITECTURES.get(arch)))
+
+
+def on_micropython(folder, script, *options):
+    """Runs a script on the real interpreter, and returns the Python literal that it prints."""
+    done = subprocess.run(
+        [micropython_command(), *options, "-c", script],
+        cwd=folder,
+        capture_output=True,
+        text=True,
+        timeout=300,
+    )
+    assert done.returncode == 0, done.stdout + done.stderr
+    return ast.literal_eval(done.stdout)
+
+
+def translated(text):
+    return translate(Library({"program": Source("program.py", text)}), "program")
+
+
+class Compiled:
+    """A program in the subset, compiled for this computer, with its arrays as NumPy views."""
+
+    def __init__(self, text):
+        translation = translated(text)
+        self._ffi, self._library = load_library(compile_for_host(translation.c_source))
+        self._memory = np.zeros(size_bytes(translation.memory), np.uint8)
+        self._fields = {path: (kind, at) for path, kind, at in leaves(translation.memory)}
+
+    def field(self, path, dtype=np.float32):
+        kind, at = self._fields[path]
+        return self._memory[at : at + size_bytes(kind)].view(dtype)
+
+    def call(self, call=0, first=0, second=0):
+        return self._library.sigmasat_call(self._ffi.from_buffer(self._memory), call, first, second)

@@ -1,0 +1,1 @@
+"""Reruns the accuracy figures that the docs give. `make validate` runs it."""
