@@ -13,6 +13,8 @@ if TYPE_CHECKING:
     from sigmasat.ground.errors import BuildError as BuildError
     from sigmasat.ground.errors import InputError as InputError
     from sigmasat.ground.errors import SigmasatError as SigmasatError
+    from sigmasat.ground.export import export as export
+    from sigmasat.ground.forecast import forecast as forecast
     from sigmasat.ground.mission.examples import init as init
     from sigmasat.ground.mission.load import Mission as Mission
     from sigmasat.ground.mission.load import load_mission as load_mission
@@ -32,6 +34,8 @@ _HOMES = {
     "Status": "ground.status",
     "build": "ground.toolchain.build",
     "estimate": "ground.run",
+    "export": "ground.export",
+    "forecast": "ground.forecast",
     "init": "ground.mission.examples",
     "load_mission": "ground.mission.load",
     "run": "ground.run",

@@ -8,7 +8,7 @@ import typer
 
 import sigmasat
 from sigmasat.cli import printing
-from sigmasat.cli.options import Json, MissionPath, Output, Plot, Settings, load
+from sigmasat.cli.options import Engine, Json, MissionPath, Output, Plot, Settings, Telemetry, load
 from sigmasat.ground.errors import SigmasatError
 
 EXIT_DISAGREEMENT = 1
@@ -59,17 +59,49 @@ def simulate(mission: MissionPath, output: Output, settings: Settings = None) ->
 @app.command()
 def run(
     mission: MissionPath,
-    telemetry: Annotated[Path, typer.Argument(help="A CSV file of readings.")],
+    telemetry: Telemetry,
     output: Output,
-    engine: Annotated[
-        str, typer.Option(help="twin (float64) or flight (the board's code).")
-    ] = "twin",
+    engine: Engine = "twin",
     plot: Plot = None,
     settings: Settings = None,
 ) -> None:
     """Estimate from telemetry."""
-    report = sigmasat.run(load(mission, settings), telemetry, output, engine=engine, plot=plot)
-    printing.warn_of_flags(report.flags, report.rows)
+    printing.warn(
+        sigmasat.run(load(mission, settings), telemetry, output, engine=engine, plot=plot)
+    )
+
+
+@app.command()
+def forecast(
+    mission: MissionPath,
+    telemetry: Telemetry,
+    output: Output,
+    horizon_s: Annotated[float | None, typer.Option(help="Hold the last inputs this long.")] = None,
+    inputs: Annotated[Path | None, typer.Option(help="Or: a file of future inputs.")] = None,
+    engine: Engine = "twin",
+    plot: Plot = None,
+    settings: Settings = None,
+) -> None:
+    """Predict, with uncertainty, from where the telemetry ends."""
+    loaded = load(mission, settings)
+    report = sigmasat.forecast(
+        loaded, telemetry, output, horizon_s=horizon_s, inputs=inputs, engine=engine, plot=plot
+    )
+    printing.warn(report)
+
+
+@app.command()
+def export(
+    mission: MissionPath,
+    telemetry: Telemetry,
+    output: Output,
+    freeze: Annotated[bool, typer.Option("--freeze", help="Also stop estimating them.")] = False,
+    engine: Engine = "twin",
+    settings: Settings = None,
+) -> None:
+    """Write a mission with the parameters that the telemetry gives."""
+    loaded = load(mission, settings)
+    printing.warn(sigmasat.export(loaded, telemetry, output, freeze=freeze, engine=engine))
 
 
 @app.command()

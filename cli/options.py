@@ -10,6 +10,8 @@ import typer
 import sigmasat
 
 MissionPath = Annotated[Path, typer.Argument(help="A mission's TOML file.")]
+Telemetry = Annotated[Path, typer.Argument(help="A file of readings.")]
+Engine = Annotated[str, typer.Option(help="twin (float64) or flight (the board's code).")]
 Output = Annotated[Path, typer.Option("-o", "--output", help="The file to write.")]
 Plot = Annotated[Path | None, typer.Option(help="Also plot, to a .png, .svg or .pdf file.")]
 Json = Annotated[bool, typer.Option("--json", help="Print the report as JSON.")]

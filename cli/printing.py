@@ -1,11 +1,16 @@
 """Results go to stdout; progress and warnings go to stderr."""
 
+from __future__ import annotations
+
 import dataclasses
 import json
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from sigmasat.ground.tracking import RunReport
 
 _PLAIN_PROGRESS_LINES = 5
 
@@ -20,6 +25,16 @@ def show(report: Any, as_json: bool) -> None:
     width = max(map(len, facts))
     for name, value in facts.items():
         print(f"{name:{width}}  {_text(value)}")
+
+
+def warn(report: RunReport) -> None:
+    warn_of_flags(report.flags, report.rows)
+    for estimator, groups in report.undetermined.items():
+        alone = [group[0] for group in groups if len(group) == 1]
+        causes = [f"cannot determine {', '.join(alone)}"] if alone else []
+        causes += [f"cannot tell {' and '.join(each)} apart" for each in groups if len(each) > 1]
+        for cause in causes:
+            print(f"warning: {estimator}: these readings {cause}", file=sys.stderr)
 
 
 def warn_of_flags(flags: dict[str, dict[str, int]], rows: int) -> None:

@@ -49,6 +49,7 @@ class State:
     reference: float = 0.0  # the filter keeps the offset from this
     low: float = -math.inf
     high: float = math.inf
+    max_sigma: float = math.inf  # of the drift in one step
 
 
 @dataclass(frozen=True)
@@ -73,6 +74,7 @@ class Input:
     low: float
     high: float
     optional: bool = False
+    least_doubt: float = 0.0  # how wrong it may be while it is unmeasured
 
 
 @dataclass(frozen=True)
@@ -83,10 +85,24 @@ class Sensor:
     high: float
     reference: float = 0.0
     stuck_after: int = 0
+    links_away: tuple[float, ...] = ()  # to each state, for localisation; empty if all are near
+
+
+@dataclass(frozen=True)
+class Derived:
+    """An output that the model works out from the state, as it does a sensor's reading."""
+
+    name: str
+    reference: float = 0.0
 
 
 @dataclass(frozen=True)
 class FilterSettings:
+    kind: str
+    members: int
+    seed: int
+    inflation: float
+    localisation_links: float
     alpha: float
     beta: float
     kappa: float
@@ -105,6 +121,9 @@ class EstimatorDesign:
     filter: FilterSettings
     twin_model: Model
     onboard_model: Part
+    is_linear: bool = False  # in the states and the estimated parameters together
+    shows_states: bool = True
+    derived: tuple[Derived, ...] = ()
 
     @property
     def estimated(self) -> tuple[Parameter, ...]:
@@ -112,7 +131,8 @@ class EstimatorDesign:
 
     @property
     def outputs(self) -> tuple[str, ...]:
-        return (*(each.name for each in self.states), *(each.name for each in self.estimated))
+        shown = self.states if self.shows_states else ()
+        return tuple(each.name for group in (shown, self.estimated, self.derived) for each in group)
 
 
 @dataclass(frozen=True)

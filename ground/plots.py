@@ -47,10 +47,12 @@ class Trace:
             self.series = {name: kept[::2] for name, kept in self.series.items()}
 
 
-def check_plot_path(path: PathLike | None) -> None:
+def check_plot_path(path: PathLike | None, output: PathLike | None = None) -> None:
     """Refuses now what would otherwise fail after a long run."""
     if path is not None and Path(path).suffix.lower() not in _FORMATS:
         raise InputError(f"{path}: a plot's name must end in {', '.join(_FORMATS)}")
+    if path is not None and output is not None and Path(path).resolve() == Path(output).resolve():
+        raise InputError(f"{path}: the plot and the output need different names")
     if path is not None and not Path(path).parent.is_dir():
         raise InputError(f"{path}: its folder does not exist")
 

@@ -64,6 +64,9 @@ class Engine(Protocol):
     def process(self, rows: Rows) -> Estimates:
         """Carries on from the rows that it had before."""
 
+    def covariance(self, estimator: int) -> Floats:
+        """Of the filter's own state, now."""
+
 
 class Ticker:
     """Counts the board's ticks along a time column."""

@@ -14,8 +14,9 @@ from sigmasat.ground.rows import BLOCK_ROWS, Rows, Ticker
 from sigmasat.ground.tables import reading_table
 
 
-def read_telemetry(design: Design, path: Path) -> Iterator[Rows]:
-    ticker = Ticker(design)
+def read_telemetry(design: Design, path: Path, ticker: Ticker | None = None) -> Iterator[Rows]:
+    """A `ticker` from an earlier file carries its clock on."""
+    ticker = ticker or Ticker(design)
     with reading_table(path) as table:
         time_place = table.require(design.time_column)
         places = [

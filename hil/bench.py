@@ -14,13 +14,14 @@ from sigmasat.ground.mission.load import Mission
 from sigmasat.ground.packets import Packet, PacketCodec, parse_frame
 from sigmasat.ground.plots import Trace, check_plot_path, plot_estimates
 from sigmasat.ground.rows import Rows
-from sigmasat.ground.run import FlagCounts
 from sigmasat.ground.runtime.board import Twin
 from sigmasat.ground.simulation.simulate import simulated_rows, simulation_of
 from sigmasat.ground.telemetry import read_telemetry
 from sigmasat.ground.toolchain.bundle import bundle_files
-from sigmasat.ground.toolchain.program import Program, make_program
+from sigmasat.ground.toolchain.program import Program
 from sigmasat.ground.toolchain.replay import Replay
+from sigmasat.ground.toolchain.sizing import program_within
+from sigmasat.ground.tracking import FlagCounts
 from sigmasat.hil.comparison import Comparison, Disagreement
 from sigmasat.hil.local import local_board
 from sigmasat.hil.repl import connect
@@ -64,12 +65,14 @@ def run_hil(
     # A file is read through first, so that a bad row does not end a long run.
     total = sum(map(len, _rows(mission, telemetry))) if telemetry else simulation_of(mission).rows
     next(_rows(mission, telemetry, 1))
-    program = make_program(mission.design)
     with local_board() if port is None else nullcontext(port) as path, connect(path, baud) as repl:
         firmware = repl.firmware()
         architecture = None if tier == "source" else native_architecture(firmware)
         if tier == "native" and architecture is None:
             raise no_native_tier(path, firmware)
+        program = program_within(
+            mission.design, architecture, firmware.heap_bytes, "the board's heap"
+        )
         bench = _Bench(program, is_native=architecture is not None)
         with deployed(repl, bundle_files(program, architecture), program.mission_hash) as session:
             for block in _rows(mission, telemetry):

@@ -40,6 +40,7 @@ del _remove
 class Firmware:
     runtime: str
     mpy: int  # sys.implementation._mpy, or 0
+    heap_bytes: int
 
 
 class Repl:
@@ -75,12 +76,14 @@ class Repl:
         self._transport.exec_raw_no_follow(code)
 
     def firmware(self) -> Firmware:
-        self.run("import sys")
+        self.run("import gc, sys")
         facts = "(sys.implementation.version, sys.platform, getattr(sys.implementation, '_mpy', 0))"
         version, platform, mpy = self.evaluate(facts)
         number = ".".join(map(str, version[:3]))
         name = self.evaluate("sys.implementation.name")
-        return Firmware(f"{name} {number} on {platform}", mpy)
+        return Firmware(
+            f"{name} {number} on {platform}", mpy, self.evaluate("gc.mem_free() + gc.mem_alloc()")
+        )
 
     def copy(self, folder: str, files: dict[str, bytes]) -> None:
         """Makes `folder` anew with these files in it."""

@@ -16,3 +16,15 @@ HUGE = 1e30
 
 THERMAL_MAX_SUBSTEPS = 16
 THERMAL_MAX_NEWTON_STEPS = 12
+
+# The EKF differences its model this far each side of the mean: near, yet clear of rounding.
+EKF_REACH_SIGMA = 0.125
+
+# A new generator is run this long first, to spread its short seed over all its bits.
+RANDOM_WARM_UP = 8
+
+# A flux spline's segment may overrun by this factor, so that rounding never decides a knot.
+KNOT_SLACK = 1.000123
+
+# An unmeasured input is taken to stay wrong by one amount for this long.
+UNSEEN_MEMORY_S = 3600.0

@@ -19,13 +19,10 @@ from sigmasat.ground.toolchain.subset.library import Library, Source
 from sigmasat.ground.toolchain.subset.translator import translate
 from sigmasat.ground.toolchain.subset.values import leaves, size_bytes
 from sigmasat.hil.local import micropython_command
+from validation.data import example as example
 
 ROOT = Path(__file__).parent.parent
 EXAMPLES = ROOT / "examples"
-
-
-def example(name, changes=None):
-    return sigmasat.load_mission(EXAMPLES / f"{name}.toml", changes)
 
 
 def mission_from(folder, keys, changes=None):

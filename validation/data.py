@@ -1,10 +1,13 @@
 """Finds the example missions, and the public measurements that are not part of the project."""
 
 import os
+from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
+import sigmasat
 from sigmasat.ground.arrays import Floats
 
 EXAMPLES = Path(__file__).parent.parent / "examples"
@@ -29,3 +32,13 @@ def read_columns(path: Path) -> Columns:
 
 def rms(errors: Floats) -> float:
     return float(np.sqrt(np.nanmean(np.square(errors))))
+
+
+def example(name: str, changes: Mapping[str, Any] | None = None) -> sigmasat.Mission:
+    return sigmasat.load_mission(EXAMPLES / f"{name}.toml", changes)
+
+
+def simulated(mission: sigmasat.Mission) -> Columns:
+    columns = sigmasat.simulate(mission)
+    assert columns is not None
+    return columns

@@ -1,18 +1,22 @@
 """What the twin's estimator asks of a filter."""
 
 from abc import ABC, abstractmethod
+from dataclasses import replace
 
 import numpy as np
 
+from sigmasat.ground.arrays import Floats
 from sigmasat.ground.design import EstimatorDesign
 from sigmasat.ground.filters.space import StateSpace
 from sigmasat.ground.models.model import Step
+from sigmasat.shared.status import LIMITED
 
 
 class Filter(ABC):
     """Methods replace arrays and never change them, so a shallow copy is a snapshot."""
 
     def __init__(self, design: EstimatorDesign) -> None:
+        self.design = design
         self.model = design.twin_model
         self.space = StateSpace(design)
         self.mean = np.zeros(self.space.size)
@@ -36,10 +40,45 @@ class Filter(ABC):
     def correct(self, innovation: float) -> None:
         """Fuses the sensor that expect() last looked at."""
 
-    @abstractmethod
     def reopen(self, innovation: float) -> None:
         """Widens the states enough to explain an innovation that the gate keeps rejecting."""
+        self.widen(np.diag(innovation * self.space.reopen))
+
+    def doubt_input(self, step: Step, k: int, error: float, weight: float) -> None:
+        """Widens the states by `weight` times what an error in an input would have done."""
+        inputs = [value + error * (j == k) for j, value in enumerate(step.inputs)]
+        ends = []
+        for each in (replace(step, inputs=inputs), step):
+            self.model.begin(each)
+            ends.append(self._advanced(self.mean[:, None].copy(), each)[: self.space.states])
+        self.widen(weight * (ends[0] - ends[1]))
 
     @abstractmethod
+    def widen(self, changes: Floats) -> None:
+        """Adds a noise for each column, of which one sigma changes the states like that."""
+
+    @abstractmethod
+    def factor(self) -> Floats:
+        """Some F whose F F' is the covariance."""
+
     def summarise(self) -> int:
         """Applies the bounds, and brings `mean` and `sigma` up to date."""
+        factor = self.factor()
+        self.sigma = np.sqrt(np.vecdot(factor, factor))
+        unbounded = self.mean
+        self.mean = np.minimum(np.maximum(unbounded, self.space.low), self.space.high)
+        return 0 if self.mean.tobytes() == unbounded.tobytes() else LIMITED
+
+    def _advanced(self, points: Floats, step: Step) -> Floats:
+        """Moves each column through the step, in place."""
+        states = self.space.states
+        points[:states] = self.model.advance(points[:states], self.space.parameters(points), step)
+        return points
+
+    def _observed(self, sensor: int, points: Floats, step: Step) -> Floats:
+        parameters = self.space.parameters(points)
+        return self.model.observe(sensor, points[: self.space.states], parameters, step)
+
+    def _noise_sources(self, step: Step) -> Floats | None:
+        """The model's own noise, at the mean."""
+        return self.model.noise(lambda: self.space.parameters(self.mean[:, None])[:, 0], step)

@@ -22,7 +22,7 @@ class StateSpace:
         self.nominal = np.array([each.nominal for each in design.parameters])
         self.reference = np.array([each.reference for each in states])
         self.reopen = np.array([each.reopen for each in states])
-        self.max_sigma = np.array([each.max_sigma for each in estimated])
+        self.max_sigma = np.array([min(each.max_sigma, HUGE) for each in states + estimated])
         self.initial_sigma = np.array([each.initial_sigma for each in states + estimated])
         self.drift = np.array([each.drift_per_root_s for each in states + estimated])
         bounds = [(each.low - each.reference, each.high - each.reference) for each in states]
@@ -70,10 +70,9 @@ class StateSpace:
 
     def drift_sigma(self, sigma: Floats, dt_s: float) -> Floats:
         """The sigma that each entry gains over a step. Parameters stop at their ceiling."""
-        gained: Floats = self.drift * math.sqrt(dt_s)
-        room = np.sqrt(np.maximum(self.max_sigma**2 - sigma[self.states :] ** 2, 0.0))
-        np.minimum(gained[self.states :], room, out=gained[self.states :])
-        return gained
+        room = self.max_sigma.copy()
+        room[self.states :] = np.sqrt(np.maximum(room**2 - sigma**2, 0.0)[self.states :])
+        return np.minimum(self.drift * math.sqrt(dt_s), room)
 
     def report(self, means: Floats, sigmas: Floats) -> tuple[Floats, Floats]:
         """Physical values and their sigmas, from columns of the filter's own."""

@@ -6,13 +6,13 @@ import numpy as np
 
 from sigmasat.ground.arrays import Floats
 from sigmasat.ground.design import EstimatorDesign
-from sigmasat.ground.filters.filter import Filter
+from sigmasat.ground.filters.square_root import SquareRootFilter
 from sigmasat.ground.maths.triangular import DOWNDATE_MARGIN, downdate, triangularise
 from sigmasat.ground.models.model import Step
-from sigmasat.shared.status import DOWNDATE_SKIPPED, LIMITED
+from sigmasat.shared.status import DOWNDATE_SKIPPED
 
 
-class Ukf(Filter):
+class Ukf(SquareRootFilter):
     def __init__(self, design: EstimatorDesign) -> None:
         super().__init__(design)
         size, settings = self.space.size, design.filter
@@ -26,28 +26,17 @@ class Ukf(Filter):
         self._weights = self._mean_weights.copy()
         self._weights[0] += 1.0 - settings.alpha**2 + safe_beta
         self._root_weights = np.sqrt(np.maximum(self._weights, 0.0))
-        self._identity = np.eye(size)
-        self.root = self._identity
         self._offsets = self._pattern
         self._reading_offsets = np.zeros(2 * size + 1)
         self._noise_variance = 0.0
         self._guarded_variance = 0.0
 
-    def start(self) -> None:
-        self.mean, self.root = self.space.prior()
-
     def predict(self, step: Step) -> int:
-        states = self.space.states
-        points = self.root @ self._pattern + self.mean[:, None]
-        parameters = self.space.parameters(points)
-        points[:states] = self.model.advance(points[:states], parameters, step)
+        noise = self._process_noise(step)
+        points = self._advanced(self.root @ self._pattern + self.mean[:, None], step)
         self.mean = points @ self._mean_weights
         offsets = points - self.mean[:, None]
-        noises = [self._identity * self.space.drift_sigma(self.sigma, step.dt_s)]
-        sources = self.model.noise(parameters[:, 0], step)
-        if sources is not None:
-            noises.append(self._identity[:, :states] @ sources)
-        self.root = self._root_of(offsets, *noises)
+        self.root = self._root_of(offsets, noise)
         if self._guarded_weight:
             excess = math.sqrt(self._guarded_weight) * offsets[:, 0]
             narrower = downdate(self.root, excess, DOWNDATE_MARGIN)
@@ -58,9 +47,7 @@ class Ukf(Filter):
 
     def expect(self, sensor: int, noise_variance: float, step: Step) -> int:
         self._offsets = self.root @ self._pattern
-        points = self._offsets + self.mean[:, None]
-        parameters = self.space.parameters(points)
-        readings = self.model.observe(sensor, points[: self.space.states], parameters, step)
+        readings = self._observed(sensor, self._offsets + self.mean[:, None], step)
         self.expected = float(readings @ self._mean_weights)
         offsets = self._reading_offsets = readings - self.expected
         self._noise_variance = noise_variance
@@ -86,18 +73,8 @@ class Ukf(Filter):
         if self._guarded_variance:
             self.root = _less(self.root, gain[:, 0] * math.sqrt(self._guarded_variance))
 
-    def reopen(self, innovation: float) -> None:
-        widening = self._identity[:, : self.space.states] * (innovation * self.space.reopen)
-        self.root = triangularise(self.root, widening)
-
-    def summarise(self) -> int:
-        self.sigma = np.sqrt((self.root * self.root).sum(axis=1))
-        unbounded = self.mean
-        self.mean = np.minimum(np.maximum(unbounded, self.space.low), self.space.high)
-        return 0 if self.mean.tobytes() == unbounded.tobytes() else LIMITED
-
-    def _root_of(self, offsets: Floats, *noises: Floats) -> Floats:
-        root = triangularise(offsets * self._root_weights, *noises)
+    def _root_of(self, offsets: Floats, noise: Floats) -> Floats:
+        root = triangularise(offsets * self._root_weights, noise)
         if self._weights[0] < 0.0:
             return _less(root, math.sqrt(-self._weights[0]) * offsets[:, 0])
         return root

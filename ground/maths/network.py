@@ -3,12 +3,17 @@
 import heapq
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import accumulate, combinations
 
 import numpy as np
 from scipy import sparse
 
 from sigmasat.ground.arrays import Floats, Ints
+
+Solve = Callable[[Floats], Floats]
+_MOST_DENSE_CELLS = 100_000
+_MOST_DENSE_POINTS = 128
 
 
 @dataclass(frozen=True)
@@ -22,8 +27,8 @@ class Elimination:
     edge_of: dict[tuple[int, int], int]  # by (pivot, later node)
 
 
-def plan_elimination(nodes: int, pairs: Iterable[tuple[int, int]]) -> Elimination:
-    """Takes the node with the fewest neighbours first, which keeps the fill small."""
+def elimination_order(nodes: int, pairs: Iterable[tuple[int, int]]) -> dict[int, list[int]]:
+    """Each pivot in turn, with its later neighbours. Fewest neighbours first, for little fill."""
     neighbours: list[set[int]] = [set() for _ in range(nodes)]
     for one, other in pairs:
         if one < nodes and other < nodes:
@@ -40,7 +45,11 @@ def plan_elimination(nodes: int, pairs: Iterable[tuple[int, int]]) -> Eliminatio
             neighbours[node] |= neighbours[pivot]
             neighbours[node] -= {node, pivot}
             heapq.heappush(queue, (len(neighbours[node]), node))
-    later = {pivot: sorted(neighbours[pivot], key=turn_of.__getitem__) for pivot in turn_of}
+    return {pivot: sorted(neighbours[pivot], key=turn_of.__getitem__) for pivot in turn_of}
+
+
+def plan_elimination(nodes: int, pairs: Iterable[tuple[int, int]]) -> Elimination:
+    later = elimination_order(nodes, pairs)
     edges = [(pivot, node) for pivot in later for node in later[pivot]]
     edge_of = {edge: number for number, edge in enumerate(edges)}
     return Elimination(
@@ -57,16 +66,68 @@ class NetworkSolver:
 
     def __init__(self, nodes: int, source: Ints, target: Ints) -> None:
         self._nodes = nodes
+        self._flows = list(zip(source.tolist(), target.tolist(), strict=True))
+
+    def factor(self, leak: Floats, slopes: Floats) -> Solve:
+        """slopes[k] is flow k per unit at its source. Returns the map from inflow to response."""
+        if leak.size * self._nodes <= _MOST_DENSE_CELLS and leak.shape[1] <= _MOST_DENSE_POINTS:
+            return self._factor_dense(leak, slopes)
+        return self._factor_sparse(leak, slopes)
+
+    def _factor_dense(self, leak: Floats, slopes: Floats) -> Solve:
+        """LAPACK on each point: quickest for a few, and independent of the board's method."""
+        cells = self._scatter @ slopes
+        cells[:: self._nodes + 1] += leak
+        matrices = cells.T.reshape(-1, self._nodes, self._nodes)
+        return lambda inflow: np.linalg.solve(matrices, inflow.T[:, :, None])[:, :, 0].T
+
+    def _factor_sparse(self, leak: Floats, slopes: Floats) -> Solve:
+        """Gaussian elimination on all points at once. The work goes with links and their fill."""
+        diagonal = leak.copy()
+        coupling: dict[tuple[int, int], Floats] = {}  # by (from, to)
+        for (source, target), slope in zip(self._flows, slopes, strict=True):
+            if source < self._nodes:
+                diagonal[source] += slope
+                if target < self._nodes:
+                    _accumulate(coupling, (source, target), slope)
+        for pivot, later in self._order:
+            for node in later:
+                share = coupling[pivot, node] = coupling[pivot, node] / diagonal[pivot]
+                for source in later:
+                    if source == node:
+                        diagonal[node] -= share * coupling[node, pivot]
+                    else:
+                        _accumulate(coupling, (source, node), share * coupling[source, pivot])
+
+        def solve(inflow: Floats) -> Floats:
+            response = inflow.copy()
+            rows = list(response)
+            for pivot, later in self._order:
+                for node in later:
+                    rows[node] += coupling[pivot, node] * rows[pivot]
+            for pivot, later in reversed(self._order):
+                for node in later:
+                    rows[pivot] += coupling[node, pivot] * rows[node]
+                rows[pivot] /= diagonal[pivot]
+            return response
+
+        return solve
+
+    @cached_property
+    def _scatter(self) -> sparse.csr_array:
+        nodes = self._nodes
+        source, target = np.array(self._flows, dtype=int).reshape(-1, 2).T
         leaving = np.flatnonzero(source < nodes)
         arriving = np.flatnonzero((source < nodes) & (target < nodes))
         cells = np.r_[source[leaving] * (nodes + 1), target[arriving] * nodes + source[arriving]]
         signs = np.r_[np.ones(len(leaving)), -np.ones(len(arriving))]
         shape = (nodes * nodes, len(source))
-        self._scatter = sparse.csr_array((signs, (cells, np.r_[leaving, arriving])), shape)
+        return sparse.csr_array((signs, (cells, np.r_[leaving, arriving])), shape)
 
-    def factor(self, leak: Floats, slopes: Floats) -> Callable[[Floats], Floats]:
-        """slopes[k] is flow k per unit at its source. Returns the map from inflow to response."""
-        cells = self._scatter @ slopes
-        cells[:: self._nodes + 1] += leak
-        matrices = cells.T.reshape(-1, self._nodes, self._nodes)
-        return lambda inflow: np.linalg.solve(matrices, inflow.T[:, :, None])[:, :, 0].T
+    @cached_property
+    def _order(self) -> list[tuple[int, list[int]]]:
+        return list(elimination_order(self._nodes, self._flows).items())
+
+
+def _accumulate(sums: dict[tuple[int, int], Floats], key: tuple[int, int], term: Floats) -> None:
+    sums[key] = sums[key] + term if key in sums else term

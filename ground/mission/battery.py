@@ -71,16 +71,20 @@ class BatterySection(EstimatorSection):
             raise ValueError(f"must be a fraction from 0 to 1, not {soc:g} (is it in percent?)")
         return soc
 
+    def key_of_initial(self, parameter: str) -> tuple[str, ...]:
+        return (parameter,) if parameter == "capacity_Ah" else super().key_of_initial(parameter)
+
     def files(self) -> list[Path]:
         return [self.ocv.path] if self.ocv.path else []
 
     def design(self, name: str) -> EstimatorDesign:
         table = self.ocv
         cells = float(table.volts[0] + table.volts[-1]) / 2.0 / _CELL_V
-        unseen_A = _UNSEEN_C_RATE * self.capacity_Ah
-        twin = Battery(self.branches, table.soc, table.volts, self.activation_K, unseen_A)
+        twin = Battery(self.branches, table.soc, table.volts, self.activation_K)
         states = self._states(cells, twin.volts_per_soc)
         parameters = self._parameters(cells)
+        # A column that the user names must be there.
+        is_optional = "temperature_column" not in self.model_fields_set
         most_A = _MOST_C_RATE * self.capacity_Ah
         voltage = Sensor(
             self.voltage_column,
@@ -94,8 +98,14 @@ class BatterySection(EstimatorSection):
             states,
             parameters,
             inputs=(
-                Input(self.current_column, 0.0, -most_A, most_A),
-                Input(self.temperature_column, 25.0, -80.0, 150.0, optional=True),
+                Input(
+                    self.current_column,
+                    0.0,
+                    -most_A,
+                    most_A,
+                    least_doubt=_UNSEEN_C_RATE * self.capacity_Ah,
+                ),
+                Input(self.temperature_column, 25.0, -80.0, 150.0, optional=is_optional),
             ),
             sensors=(voltage,),
             filter=self.filter.settings(len(states) + sum(each.estimated for each in parameters)),
@@ -106,7 +116,6 @@ class BatterySection(EstimatorSection):
                 {"branches": self.branches, "ocv_points": len(table.soc)},
                 {
                     "activation_K": self.activation_K,
-                    "unseen_current_A": unseen_A,
                     "ocv_V.x": table.soc,
                     "ocv_V.y": table.volts,
                     "ocv_V.slope_outside": twin.volts_per_soc,
@@ -128,7 +137,14 @@ class BatterySection(EstimatorSection):
         drift_V = self.branch_drift_V_per_root_s
         drift_V = _BRANCH_DRIFT_V * cells if drift_V is None else drift_V
         branches = (
-            State(f"branch{k + 1}_V", Coefficient(0.0), sigma_V, drift_V, reopen=0.1)
+            State(
+                f"branch{k + 1}_V",
+                Coefficient(0.0),
+                sigma_V,
+                drift_V,
+                reopen=0.1,
+                max_sigma=3.0 * sigma_V,
+            )
             for k in range(self.branches)
         )
         return (soc, *branches)

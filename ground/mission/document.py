@@ -7,6 +7,7 @@ from pydantic import Field
 
 from sigmasat.ground.design import Design, EstimatorDesign, Reading
 from sigmasat.ground.mission.battery import BatterySection
+from sigmasat.ground.mission.flux import FluxSection
 from sigmasat.ground.mission.schema import Column, EstimatorSection, KeyProblem, Real, Section
 from sigmasat.ground.mission.simulation import SimulationSection
 from sigmasat.ground.mission.thermal import ThermalSection
@@ -25,20 +26,26 @@ class TelemetrySection(Section):
     columns: dict[Column, ColumnSection] = Field(default_factory=dict)
 
 
+class BoardSection(Section):
+    ram_bytes: Annotated[int, Field(ge=1)] | None = None
+
+
 class Document(Section):
     format: int = MISSION_FORMAT
     telemetry: TelemetrySection = TelemetrySection()
+    board: BoardSection = BoardSection()
     simulation: SimulationSection | None = None
 
     # One line for each kind of estimator. They step, and report, in this order.
     thermal: ThermalSection | None = None
     battery: BatterySection | None = None
+    flux: FluxSection | None = None
 
     def sections(self) -> dict[str, EstimatorSection]:
         return {name: value for name, value in self if isinstance(value, EstimatorSection)}
 
-    def design(self) -> Design:
-        estimators = tuple(_design(name, section) for name, section in self.sections().items())
+    def design(self, as_plant: bool = False) -> Design:
+        estimators = tuple(_design(name, each, as_plant) for name, each in self.sections().items())
         if not estimators:
             raise KeyProblem("the mission", "has no estimator: `sigmasat init` writes examples")
         design = Design(
@@ -71,8 +78,11 @@ class Document(Section):
         )
 
 
-def _design(name: str, section: EstimatorSection) -> EstimatorDesign:
+def _design(name: str, section: EstimatorSection, as_plant: bool) -> EstimatorDesign:
     try:
-        return section.design(name)
+        design = section.plant(name) if as_plant else section.design(name)
     except KeyProblem as problem:
         raise KeyProblem(f"{name}.{problem.key}", problem.cause) from None
+    if design.filter.kind == "kf" and not design.is_linear:
+        raise KeyProblem(f"{name}.filter.kind", "kf needs a linear model, and this is not: use ekf")
+    return design

@@ -43,7 +43,7 @@ class Mission:
     def truth(self) -> Design:
         """The simulated plant: the mission with [simulation.truth] laid over it."""
         changes = self.document.simulation.truth if self.document.simulation else {}
-        return _validated(self.path, merged(self.keys, changes), "simulation.truth.").design
+        return _validated(self.path, merged(self.keys, changes), as_plant=True).design
 
 
 def load_mission(path: PathLike, overrides: Mapping[str, Any] | None = None) -> Mission:
@@ -58,16 +58,17 @@ def load_mission(path: PathLike, overrides: Mapping[str, Any] | None = None) -> 
     return _validated(path, with_overrides(keys, overrides or {}))
 
 
-def _validated(path: Path, keys: dict[str, Any], prefix: str = "") -> Mission:
+def _validated(path: Path, keys: dict[str, Any], as_plant: bool = False) -> Mission:
     version = keys.get("format", MISSION_FORMAT)
     if version != MISSION_FORMAT:
         cause = f"this sigmasat reads format {MISSION_FORMAT}, not {version!r}"
         raise InputError(f"{path}: format: {cause}")
     try:
         document = Document.model_validate(keys, context={"folder": path.parent})
-        return Mission(path, keys, document, document.design())
+        return Mission(path, keys, document, document.design(as_plant))
     except ValidationError as error:
         lines = problems(error, Document)
     except KeyProblem as problem:
         lines = [str(problem)]
+    prefix = "simulation.truth." if as_plant else ""
     raise InputError("\n".join(f"{path}: {prefix}{line}" for line in lines))

@@ -3,7 +3,7 @@
 import math
 from abc import abstractmethod
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field
 
@@ -21,6 +21,7 @@ Column = Annotated[str, Field(min_length=1, max_length=200)]
 
 # An estimated positive parameter stays within this factor of its first guess, unless told.
 _DEFAULT_RANGE = 1000.0
+_MOST_ONBOARD_MEMBERS = 64
 
 
 def _resolvable(sigma: float) -> float:
@@ -46,17 +47,27 @@ class Section(BaseModel):
 
 
 class FilterSection(Section):
-    alpha: Annotated[float, Field(ge=0.01, le=10.0)] = 1.0
+    kind: Literal["ukf", "ekf", "kf", "ensemble", "enkf"] | None = None
+    members: Annotated[int, Field(ge=8, le=1_000_000)] | None = None
+    seed: Annotated[int, Field(ge=0)] = 1
+    inflation: Annotated[float, Field(ge=0.0, le=0.9)] = 0.05
+    localisation_links: Positive = 12.0
+    alpha: Annotated[float, Field(ge=0.1, le=10.0)] = 1.0  # float32 loses closer points
     beta: Annotated[float, Field(ge=-100.0, le=100.0)] = 0.0
     kappa: Annotated[float, Field(ge=-1e4, le=1e4)] = 0.0
     gate_sigma: Annotated[float, Field(ge=1.0, le=1e6)] = 5.0
     recover_after: Annotated[Count, Field(ge=2)] = 10
     gap_s: Positive = 300.0
 
-    def settings(self, size: int) -> FilterSettings:
+    def settings(self, size: int, usual_kind: str = "ukf") -> FilterSettings:
         if size + self.kappa <= 0.0:
             raise KeyProblem("filter.kappa", f"must be above minus the {size} estimated quantities")
-        return FilterSettings(**self.model_dump())
+        kind = self.kind or usual_kind
+        members = self.members or (5000 if kind == "enkf" else 24)
+        if kind == "ensemble" and members > _MOST_ONBOARD_MEMBERS:
+            cause = f'a board takes 8 to {_MOST_ONBOARD_MEMBERS}; for more, set kind = "enkf"'
+            raise KeyProblem("filter.members", cause)
+        return FilterSettings(kind, members, **self.model_dump(exclude={"kind", "members"}))
 
 
 class ParameterSection(Section):
@@ -109,6 +120,14 @@ class EstimatorSection(Section):
     @abstractmethod
     def design(self, name: str) -> EstimatorDesign:
         """Raises KeyProblem for values that do not fit together."""
+
+    def plant(self, name: str) -> EstimatorDesign:
+        """What the simulator steps."""
+        return self.design(name)
+
+    def key_of_initial(self, parameter: str) -> tuple[str, ...]:
+        """Where a parameter's first guess is written."""
+        return ("parameters", parameter, "initial")
 
     def files(self) -> list[Path]:
         """The other files that the section reads."""

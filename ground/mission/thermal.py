@@ -3,6 +3,7 @@
 import difflib
 from collections.abc import Collection, Mapping
 from dataclasses import replace
+from pathlib import Path
 from statistics import fmean
 from typing import Annotated
 
@@ -29,9 +30,11 @@ from sigmasat.ground.mission.thermal_keys import (
     Value,
 )
 from sigmasat.ground.mission.thermal_onboard import onboard_network
+from sigmasat.ground.mission.thermal_tables import FromFile, from_table, located
 from sigmasat.ground.models.thermal import Link, Network, ThermalNetwork
 from sigmasat.shared.constants import ZERO_CELSIUS_K
 
+_MOST_NODES = 10_000
 _LOG_SIGMA = 0.5
 _LOG_DRIFT = 1e-4
 _HOTTEST_C = 5000.0
@@ -53,13 +56,22 @@ class ThermalSection(EstimatorSection):
     drift_K_per_root_s: NonNegative = 0.02
     max_substep_s: Annotated[Positive, Field(ge=1e-6)] = 30.0
     parameters: dict[Name, ParameterSection] = Field(default_factory=dict)
-    nodes: dict[Name, NodeSection]
-    links: list[LinkSection] = Field(default_factory=list)
-    loads: list[LoadSection] = Field(default_factory=list)
+    nodes: Annotated[dict[Name, NodeSection], from_table(NodeSection)]
+    links: Annotated[list[LinkSection], from_table(LinkSection)] = Field(default_factory=list)
+    loads: Annotated[list[LoadSection], from_table(LoadSection)] = Field(default_factory=list)
     sensors: Annotated[dict[Column, SensorSection], Field(min_length=1)]
 
     def design(self, name: str) -> EstimatorDesign:
-        return _Numbering(self).design(name)
+        try:
+            return _Numbering(self).design(name)
+        except KeyProblem as problem:
+            raise located(problem, self._tables()) from None
+
+    def files(self) -> list[Path]:
+        return [table.path for table in self._tables().values()]
+
+    def _tables(self) -> dict[str, FromFile]:
+        return {key: value for key, value in self if isinstance(value, FromFile)}
 
 
 class _Numbering:
@@ -75,6 +87,8 @@ class _Numbering:
         self._solved = [name for name in forms if forms[name] == "capacity_J_K"]
         self._boundaries = [name for name in forms if forms[name] != "capacity_J_K"]
         self._numbers = {name: k for k, name in enumerate(self._solved + self._boundaries)}
+        if len(forms) > _MOST_NODES:
+            raise KeyProblem("nodes", f"there are {len(forms):,}, and the most is {_MOST_NODES:,}")
         if not self._solved:
             raise KeyProblem("nodes", "at least one node needs a capacity_J_K")
 
@@ -94,11 +108,24 @@ class _Numbering:
             tuple(replace(state, reference=reference_C) for state in states),
             tuple(self._parameters),
             tuple(self._inputs.values()),
-            tuple(_sensor(column, each, reference_C) for column, each in section.sensors.items()),
+            tuple(
+                replace(_sensor(column, each, reference_C), links_away=tuple(away.tolist()))
+                for (column, each), away in zip(
+                    section.sensors.items(), network.links_from_sensors(), strict=True
+                )
+            ),
             section.filter.settings(size),
             ThermalNetwork(network),
             onboard_network(network, linear_sensors),
+            is_linear=self._is_linear(network),
         )
+
+    def _is_linear(self, network: Network) -> bool:
+        estimated = {k for k, each in enumerate(self._parameters) if each.estimated}
+        rates = (*network.capacity_J_K, *(link.strength for link in network.conduction_W_K))
+        multiplies = any(each.parameter in estimated for each in rates)
+        curves = any(self._parameters[k].logarithmic for k in estimated)
+        return not (network.radiation_m2 or multiplies or curves)
 
     def _network(self, reference_C: float) -> Network:
         section = self._section

@@ -6,31 +6,32 @@ import numpy as np
 
 from sigmasat.ground.arrays import Floats
 from sigmasat.ground.models.model import Model, Step
-from sigmasat.shared.constants import ZERO_CELSIUS_K
+from sigmasat.shared.constants import UNSEEN_MEMORY_S, ZERO_CELSIUS_K
 
 _R0, _RD, _CD, _CAPACITY = range(4)
-_MAX_UNSEEN_SOC = 0.5
 _TAPER_SOC = 0.05
 
 
 class Battery(Model):
-    def __init__(
-        self, branches: int, soc: Floats, ocv_V: Floats, activation_K: float, unseen_A: float
-    ) -> None:
+    def __init__(self, branches: int, soc: Floats, ocv_V: Floats, activation_K: float) -> None:
         odd = 2.0 * np.arange(branches)[:, None] + 1.0
         self._share_of_rd = 8.0 / (np.pi * odd) ** 2
         self._soc, self._ocv_V = soc, ocv_V
         # Beyond the table the voltage goes on at the table's mean slope.
         self.volts_per_soc = float((ocv_V[-1] - ocv_V[0]) / (soc[-1] - soc[0]))
         self._activation_K = activation_K
-        self._unseen_A = unseen_A
+
+    def begin(self, step: Step) -> None:
+        self.blind = 0 in step.held
 
     def advance(self, x: Floats, parameters: Floats, step: Step) -> Floats:
         resistance_ohm = self._share_of_rd * parameters[_RD]
         settled_V = resistance_ohm * self._effective_current_A(step)
         left = np.exp(-2.0 * step.dt_s / (resistance_ohm * parameters[_CD]))
         after = np.empty_like(x)
-        after[0] = x[0] + step.inputs[0] * step.dt_s / 3600.0 / parameters[_CAPACITY]
+        after[0] = (
+            x[0] + step.inputs[0] * min(step.dt_s, UNSEEN_MEMORY_S) / 3600.0 / parameters[_CAPACITY]
+        )
         after[1:] = settled_V + (x[1:] - settled_V) * left
         return after
 
@@ -40,15 +41,6 @@ class Battery(Model):
         drop_V = x[1:].sum(axis=0) + parameters[_R0] * self._effective_current_A(step)
         terminal_V: Floats = ocv_V + drop_V
         return terminal_V
-
-    def noise(self, parameters: Floats, step: Step) -> Floats | None:
-        if not step.unseen_s:
-            return None
-        doubt_Ah = max(self._unseen_A, abs(step.inputs[0])) / 3600.0
-        doubt_Ah *= math.sqrt(step.unseen_s**2 - step.unseen_before_s**2)
-        column = np.zeros((1 + len(self._share_of_rd), 1))
-        column[0] = min(doubt_Ah / parameters[_CAPACITY], _MAX_UNSEEN_SOC)
-        return column
 
     def regulated(self, x: Floats, parameters: Floats, step: Step) -> list[float]:
         """The current tapers off as the cell nears full or empty."""

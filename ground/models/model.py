@@ -1,6 +1,7 @@
 """What the twin's filters and the simulator ask of a model."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
 
 from sigmasat.ground.arrays import Floats
@@ -12,13 +13,20 @@ class Step:
 
     dt_s: float
     inputs: list[float]
-    # How long the inputs had gone unmeasured at the start and at the end of the interval.
-    unseen_before_s: float = 0.0
-    unseen_s: float = 0.0
+    held: tuple[int, ...] = ()  # the inputs that are old values
 
 
 class Model(ABC):
     """`x` and `parameters` have a row for each quantity and a column for each point."""
+
+    still = False  # begin() may set this: the step changes no state and adds no noise
+    blind = False  # or this: without its inputs, the model cannot explain a reading
+
+    def begin(self, step: Step) -> None:  # noqa: B027
+        """Work that depends on the step alone. Called before the rest, perhaps again."""
+
+    def commit(self) -> None:  # noqa: B027
+        """The step was good. Each filter has its own shallow copy of the model to remember in."""
 
     @abstractmethod
     def advance(self, x: Floats, parameters: Floats, step: Step) -> Floats:
@@ -26,10 +34,13 @@ class Model(ABC):
 
     @abstractmethod
     def observe(self, sensor: int, x: Floats, parameters: Floats, step: Step) -> Floats:
-        """What a sensor would read at each point."""
+        """What a sensor would read at each point. Numbers past the last are derived outputs."""
 
-    def noise(self, parameters: Floats, step: Step) -> Floats | None:
-        """One column for each noise source beyond the states' own drift, at the mean."""
+    def noise(self, parameters: Callable[[], Floats], step: Step) -> Floats | None:
+        """One column for each noise source beyond the states' own drift.
+
+        `parameters` gives those of the mean, and most steps need not ask.
+        """
         return None
 
     def regulated(self, x: Floats, parameters: Floats, step: Step) -> list[float]:

@@ -1,15 +1,16 @@
 """A lumped thermal network, stepped by the two-stage L-stable implicit method SDIRK2."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse.csgraph import shortest_path
 
 from sigmasat.ground.arrays import Floats
 from sigmasat.ground.design import Coefficient
-from sigmasat.ground.maths.network import NetworkSolver
+from sigmasat.ground.maths.network import NetworkSolver, Solve
 from sigmasat.ground.models.model import Model, Step
 from sigmasat.shared.constants import (
     STEFAN_BOLTZMANN_W_M2K4,
@@ -44,6 +45,17 @@ class Network:
     sensor_offset: tuple[int, ...]  # a parameter, or -1
     reference_C: float
     substeps_per_s: float
+
+    def links_from_sensors(self) -> Floats:
+        """The fewest links from each sensor to each node. A boundary passes nothing on."""
+        nodes = len(self.capacity_J_K)
+        links = self.conduction_W_K + self.radiation_m2
+        ends = np.array([(each.node, each.other) for each in links if each.other < nodes], int)
+        graph = sparse.csr_matrix((np.ones(len(ends)), ends.reshape(-1, 2).T), (nodes, nodes))
+        away: Floats = shortest_path(
+            graph, directed=False, unweighted=True, indices=self.sensor_node
+        )
+        return away
 
 
 class _Coefficients:
@@ -115,9 +127,7 @@ class ThermalNetwork(Model):
             load_W=self._load_places @ self._load.evaluate(*known),
         )
 
-    def _settle(
-        self, x: Floats, anchor: Floats, terms: _Terms, fixed: Callable[[Floats], Floats] | None
-    ) -> Floats:
+    def _settle(self, x: Floats, anchor: Floats, terms: _Terms, fixed: Solve | None) -> Floats:
         """Solves inertia (x - anchor) = heat(x), by Newton's method if anything radiates."""
         for _ in range(THERMAL_MAX_NEWTON_STEPS):
             imbalance_W = self._heat_W(x, terms) - terms.inertia_W_K * (x - anchor)
@@ -142,7 +152,7 @@ class ThermalNetwork(Model):
         heat_W: Floats = self._arrivals @ flow_W + terms.load_W
         return heat_W
 
-    def _linearise(self, x: Floats, terms: _Terms) -> Callable[[Floats], Floats]:
+    def _linearise(self, x: Floats, terms: _Terms) -> Solve:
         absolute_K = self._absolute_K(np.concatenate([x, terms.boundary_K]))
         here, there = self._radiating_ends(4.0 * absolute_K * absolute_K * absolute_K)
         conduction, radiation = terms.conduction_W_K, terms.radiation_W_K4

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from sigmasat.ground.arrays import Floats
 from sigmasat.ground.design import Design
 from sigmasat.ground.rows import Estimates, Rows
 from sigmasat.ground.runtime.clock import Clock
@@ -27,12 +28,23 @@ class Twin:
             np.hstack([part.statuses for part in parts]),
         )
 
+    def covariance(self, estimator: int) -> Floats:
+        factor = self.estimators[estimator].filter.factor()
+        return factor @ factor.T
+
 
 def _track(estimator: Estimator, steps_s: list[float], readings: list[list[float]]) -> Estimates:
-    means, sigmas, statuses = [], [], []
+    means, sigmas, derived, statuses = [], [], [], []
     for dt_s, row in zip(steps_s, readings, strict=True):
         statuses.append(estimator.step(dt_s, row) if dt_s >= 0 else TIME_BACKWARD | PREDICTED_ONLY)
         means.append(estimator.filter.mean)
         sigmas.append(estimator.filter.sigma)
+        derived.append(estimator.derived)
     values, spreads = estimator.filter.space.report(np.array(means).T, np.array(sigmas).T)
-    return Estimates(values.T, spreads.T, np.array(statuses, dtype=np.int64)[:, None])
+    hidden = 0 if estimator.design.shows_states else len(estimator.design.states)
+    pairs = np.array(derived)
+    return Estimates(
+        np.hstack([values[hidden:].T, pairs[:, 0::2]]),
+        np.hstack([spreads[hidden:].T, pairs[:, 1::2]]),
+        np.array(statuses, dtype=np.int64)[:, None],
+    )

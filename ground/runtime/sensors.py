@@ -5,8 +5,15 @@ import math
 from sigmasat.ground.design import FilterSettings, Sensor
 from sigmasat.ground.filters.filter import Filter
 from sigmasat.ground.models.model import Step
+from sigmasat.ground.runtime.inputs import valid_range
 from sigmasat.shared.constants import HUGE
-from sigmasat.shared.status import READING_MISSING, READING_REJECTED, RECOVERED, SENSOR_STUCK
+from sigmasat.shared.status import (
+    PREDICTED_ONLY,
+    READING_MISSING,
+    READING_REJECTED,
+    RECOVERED,
+    SENSOR_STUCK,
+)
 
 
 class SensorGate:
@@ -14,6 +21,7 @@ class SensorGate:
         self._number = number
         self._sensor = sensor
         self._settings = settings
+        self._low, self._high = valid_range(sensor)
         self._rejections = 0  # in a row
         self._last_value = math.nan
         self._repeats = 0
@@ -24,7 +32,7 @@ class SensorGate:
         sensor = self._sensor
         if not abs(value) < HUGE:
             return READING_MISSING
-        if not sensor.low <= value <= sensor.high:
+        if not self._low <= value <= self._high:
             return READING_REJECTED
         if value != self._last_value:
             self._last_value, self._repeats, self._pull = value, 0, 0.0
@@ -32,6 +40,8 @@ class SensorGate:
         fought = abs(self._pull) > self._settings.gate_sigma * sensor.sigma
         if fought and 0 < sensor.stuck_after <= self._repeats:
             return READING_REJECTED | SENSOR_STUCK
+        if estimate.model.blind:
+            return PREDICTED_ONLY
         return self._gate(estimate, value - sensor.reference, step)
 
     def _gate(self, estimate: Filter, value: float, step: Step) -> int:

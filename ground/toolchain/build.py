@@ -12,7 +12,7 @@ from sigmasat.ground.mission.load import Mission
 from sigmasat.ground.toolchain.architectures import architecture_named
 from sigmasat.ground.toolchain.bundle import bundle_files
 from sigmasat.ground.toolchain.cost import measure
-from sigmasat.ground.toolchain.program import make_program
+from sigmasat.ground.toolchain.sizing import program_within, usual_ram_bytes
 
 SOURCE_TIER = "source"
 
@@ -32,7 +32,8 @@ class BuildReport:
 def build(mission: Mission, arch: str, output: PathLike) -> BuildReport:
     """Writes the bundle to OUTPUT/sigmasat, in place of an earlier one, and its C beside it."""
     architecture = None if arch == SOURCE_TIER else architecture_named(arch)
-    program = make_program(mission.design)
+    ram_bytes = mission.document.board.ram_bytes or usual_ram_bytes(architecture)
+    program = program_within(mission.design, architecture, ram_bytes, "board.ram_bytes")
     files = bundle_files(program, architecture)
     identity = (arch, program.mission_hash.hex())
     if architecture:

@@ -5,6 +5,7 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
+from sigmasat.ground.arrays import Floats
 from sigmasat.ground.rows import Estimates, Rows
 from sigmasat.ground.toolchain.program import Program
 from sigmasat.shared import calls
@@ -58,3 +59,12 @@ class Machine(ABC):
         floats = words[:, :outputs].view("<f4").astype(np.float64)
         statuses = words[:, -self._statuses.length :].astype(np.int64)
         return Estimates(floats[:, 0::2], floats[:, 1::2], statuses)
+
+    def covariance(self, estimator: int) -> Floats:
+        is_ensemble = self.program.design.estimators[estimator].filter.kind == "ensemble"
+        field = "anomalies" if is_ensemble else "root"
+        buffer = self.program.buffer(f"board.estimators[{estimator}].filter.{field}")
+        stored = np.frombuffer(self.read(buffer.offset_bytes, buffer.size_bytes), "<f4")
+        rows = stored.astype(np.float64).reshape(buffer.length, -1)
+        covariance: Floats = np.cov(rows) if is_ensemble else rows.T @ rows
+        return np.atleast_2d(covariance)

@@ -1,9 +1,7 @@
 """The onboard objects that a design needs around its models, with their tuning."""
 
-import math
-
 from sigmasat.ground.design import Design, EstimatorDesign, Part
-from sigmasat.ground.filters.space import StateSpace
+from sigmasat.ground.toolchain.filter_parts import filter_part
 from sigmasat.shared.protocol import MISSION_HASH_WORDS
 
 
@@ -39,7 +37,10 @@ def _estimator(board: Design, design: EstimatorDesign, first: int) -> Part:
             "optional": tuple(int(each.optional) for each in design.inputs),
         },
         {
-            **{n: [getattr(each, n) for each in design.inputs] for n in ("initial", "low", "high")},
+            **{
+                n: [getattr(each, n) for each in design.inputs]
+                for n in ("initial", "low", "high", "least_doubt")
+            },
             "gap_s": design.filter.gap_s,
         },
     )
@@ -55,38 +56,16 @@ def _estimator(board: Design, design: EstimatorDesign, first: int) -> Part:
             "recover_after": design.filter.recover_after,
         },
     )
-    arguments = {"filter": _ukf(design), "inputs": inputs, "sensors": sensors}
-    return Part("runtime.estimator", "Estimator", {**arguments, "first": first})
-
-
-def _space(space: StateSpace) -> Part:
-    tuned = ("nominal", "reference", "initial", "initial_sigma", "initial_coupling", "drift")
-    return Part(
-        "filters.space",
-        "StateSpace",
+    outputs = Part(
+        "runtime.outputs",
+        "Outputs",
         {
-            "states": space.states,
-            "parameters": len(space.nominal),
-            "slot": tuple(space.slots),
-            "logarithmic": tuple(int(each) for each in space.logarithmic),
+            "first": first,
+            "shows_states": design.shows_states,
+            "sensors": len(design.sensors),
+            "derived": len(design.derived),
         },
-        {name: getattr(space, name) for name in (*tuned, "max_sigma", "low", "high", "reopen")},
+        {"reference": [each.reference for each in design.derived]},
     )
-
-
-def _ukf(design: EstimatorDesign) -> Part:
-    """Folds the centre point's weight into the other points, as docs/methods.md derives."""
-    space, settings = StateSpace(design), design.filter
-    spread_squared = settings.alpha**2 * (space.size + settings.kappa)
-    left = 1.0 - space.size * (settings.alpha**2 - settings.beta) / spread_squared
-    left = round(left, 12)  # the usual weights make it exactly 0, bar rounding
-    return Part(
-        "filters.ukf",
-        "Ukf",
-        {"model": design.onboard_model, "space": _space(space)},
-        {
-            "spread": math.sqrt(spread_squared),
-            "recentre": (1.0 - math.sqrt(max(left, 0.0))) / space.size,
-            "downdate": math.sqrt(max(-left, 0.0) / space.size),
-        },
-    )
+    parts = {"filter": filter_part(design), "inputs": inputs, "sensors": sensors}
+    return Part("runtime.estimator", "Estimator", {**parts, "outputs": outputs})

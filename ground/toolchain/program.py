@@ -26,6 +26,7 @@ _CODE_ID_BITS = 29
 class Buffer:
     offset_bytes: int
     length: int  # in entries
+    size_bytes: int
 
 
 @dataclass(frozen=True)
@@ -45,7 +46,7 @@ class Program:
     def buffer(self, path: str) -> Buffer:
         kind, offset = next((k, at) for name, k, at in leaves(self.memory) if name == path)
         assert isinstance(kind, Array)
-        return Buffer(offset, kind.length)
+        return Buffer(offset, kind.length, size_bytes(kind))
 
 
 def make_program(design: Design, stand_ins: Mapping[str, Source] | None = None) -> Program:

@@ -1,15 +1,25 @@
 """What an estimator asks of a filter."""
 
 from sigmasat.onboard.filters.space import StateSpace
+from sigmasat.onboard.maths.vectors import copy, fill
 from sigmasat.onboard.models.model import Model, Step
-from sigmasat.onboard.primitives import floats
+from sigmasat.onboard.primitives import Final, Floats, floats
+from sigmasat.shared.status import LIMITED
 
 
 class Filter:
     def __init__(self, model: Model, space: StateSpace) -> None:
         self.model = model
         self.space = space
+        self.size: Final = space.size
+        self.states: Final = space.states
         self.mean = floats(space.size)
+        self.carry = floats(space.size)  # what rounding has dropped from the mean
+        self.kept_mean = floats(space.size)
+        self.kept_carry = floats(space.size)
+        self.point = floats(space.size)
+        self.centre = floats(space.states)  # how the mean changes over a step
+        self.plus = floats(space.states)  # how some other point does
         self.sigma = floats(space.size)  # as of the last summarise()
         self.expected = 0.0
         self.innovation_variance = 0.0
@@ -30,6 +40,26 @@ class Filter:
 
     def reopen(self, innovation: float) -> None:
         """Widens the states enough to explain an innovation that the gate keeps rejecting."""
+        for i in range(self.states):
+            fill(self.plus, 0.0)
+            self.plus[i] = innovation * self.space.tuning.reopen[i]
+            self.widen(self.plus)
+
+    def doubt_input(self, step: Step, k: int, error: float, weight: float) -> None:
+        """Widens the states by `weight` times what an error in an input would have done."""
+        self._advance_mean(step, self.centre)
+        value = step.inputs[k]
+        step.inputs[k] = value + error
+        self.model.begin(step)
+        self._advance_mean(step, self.plus)
+        step.inputs[k] = value
+        self.model.begin(step)
+        for i in range(self.states):
+            self.plus[i] = (self.plus[i] - self.centre[i]) * weight
+        self.widen(self.plus)
+
+    def widen(self, change: Floats) -> None:
+        """Adds noise of which one sigma changes the states like this."""
 
     def summarise(self) -> int:
         """Applies the bounds, and brings `mean` and `sigma` up to date."""
@@ -40,3 +70,31 @@ class Filter:
 
     def roll_back(self) -> None:
         """Returns to the last commit()."""
+
+    def _advance_mean(self, step: Step, change: Floats) -> None:
+        self.space.set_parameters(self.mean)
+        self.model.prepare(self.space.parameters, step)
+        self.model.advance(self.mean, change)
+
+    def _take_prior_mean(self) -> None:
+        for i in range(self.size):
+            self.mean[i] = self.space.tuning.initial[i] if i < self.states else 0.0
+            self.carry[i] = 0.0
+
+    def _bound_mean(self) -> int:
+        status = 0
+        bounds = self.space.tuning
+        for i in range(self.size):
+            if self.mean[i] < bounds.low[i] or self.mean[i] > bounds.high[i]:
+                self.mean[i] = bounds.low[i] if self.mean[i] < bounds.low[i] else bounds.high[i]
+                self.carry[i] = 0.0
+                status = LIMITED
+        return status
+
+    def _keep_mean(self) -> None:
+        copy(self.kept_mean, self.mean)
+        copy(self.kept_carry, self.carry)
+
+    def _restore_mean(self) -> None:
+        copy(self.mean, self.kept_mean)
+        copy(self.carry, self.kept_carry)

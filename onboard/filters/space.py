@@ -16,7 +16,7 @@ class SpaceTuning:
         self.initial_sigma = floats(states + estimated)
         self.initial_coupling = matrix(estimated, states)  # per sigma of each parameter
         self.drift = floats(states + estimated)  # sigma per root second
-        self.max_sigma = floats(estimated)
+        self.max_sigma = floats(states + estimated)
         self.low = floats(states + estimated)
         self.high = floats(states + estimated)
         self.reopen = floats(states)  # sigma added on recovery, per unit of innovation
@@ -53,20 +53,9 @@ class StateSpace:
         for k in range(self.estimated):
             self.parameters[self.slot[k]] = direction[self.states + k]
 
-    def parameter_drift(self, k: int, sigma: float, dt_s: float) -> float:
-        """The sigma to add over a step. It stops at a ceiling, or a quiet year would ruin it."""
-        drift = self.tuning.drift[self.states + k]
-        ceiling = self.tuning.max_sigma[k]
-        return sqrt(clamp(ceiling * ceiling - sigma * sigma, 0.0, drift * drift * dt_s))
-
-    def report(self, mean: Floats, sigma: Floats, estimates: Floats, first: int) -> None:
-        """Writes each entry's physical value, then its sigma, from estimates[first] on."""
-        self.set_parameters(mean)
-        for i in range(self.states):
-            estimates[first + 2 * i] = mean[i] + self.tuning.reference[i]
-            estimates[first + 2 * i + 1] = sigma[i]
-        for k in range(self.estimated):
-            i = self.states + k
-            value = self.parameters[self.slot[k]]
-            estimates[first + 2 * i] = value
-            estimates[first + 2 * i + 1] = sigma[i] * value if self.logarithmic[k] else sigma[i]
+    def drift_sigma(self, i: int, sigma: float, dt_s: float) -> float:
+        """The sigma to add over a step. A parameter's stops at its ceiling."""
+        room = self.tuning.max_sigma[i]
+        if i >= self.states:
+            room = sqrt(max(room * room - sigma * sigma, 0.0))
+        return min(self.tuning.drift[i] * sqrt(dt_s), room)

@@ -4,7 +4,7 @@ root[j] is column j of an upper-triangular U with P = U U', so only root[j][0..j
 Column j moves no state after j. With parameters last, most columns leave them alone.
 """
 
-from sigmasat.onboard.maths.vectors import add_scaled, copy, dot, fill
+from sigmasat.onboard.maths.vectors import add_scaled, copy, dot
 from sigmasat.onboard.primitives import Floats, Matrix, sqrt
 
 # A variance below this is treated as none, which keeps every division finite.
@@ -30,20 +30,21 @@ def triangularise(root: Matrix, rows: Matrix) -> None:
             add_scaled(rows[i], -share * inverse, pivot)
 
 
-def add_variance(root: Matrix, state: int, sigma: float, scratch: Floats) -> None:
-    """Adds sigma squared to the variance of one state, by Givens rotations."""
-    fill(scratch, 0.0)
-    scratch[state] = sigma
-    for j in range(state, -1, -1):
+def add_column(root: Matrix, vector: Floats, last: int) -> None:
+    """Adds vector vector' to the covariance, by Givens rotations. It is 0 after `last`.
+
+    Destroys `vector`.
+    """
+    for j in range(last, -1, -1):
         column = root[j]
-        length = sqrt(column[j] * column[j] + scratch[j] * scratch[j] + TINY_VARIANCE)
+        length = sqrt(column[j] * column[j] + vector[j] * vector[j] + TINY_VARIANCE)
         cosine = column[j] / length
-        sine = scratch[j] / length
+        sine = vector[j] / length
         column[j] = length
         for i in range(j):
             entry = column[i]
-            column[i] = cosine * entry + sine * scratch[i]
-            scratch[i] = cosine * scratch[i] - sine * entry
+            column[i] = cosine * entry + sine * vector[i]
+            vector[i] = cosine * vector[i] - sine * entry
 
 
 def fuse_scalar(root: Matrix, slopes: Floats, noise_variance: float, cross: Floats) -> None:

@@ -1,6 +1,6 @@
 """Whole-array operations."""
 
-from sigmasat.onboard.primitives import Floats
+from sigmasat.onboard.primitives import Floats, Ints
 
 
 def fill(target: Floats, value: float) -> None:
@@ -31,3 +31,19 @@ def add_compensated(values: Floats, carry: Floats, i: int, increment: float) -> 
     before = values[i]
     values[i] = before + increment
     carry[i] = increment - (values[i] - before)
+
+
+def copy_ints(target: Ints, source: Ints) -> None:
+    for i in range(len(target)):
+        target[i] = source[i]
+
+
+def remove_mean(values: Floats) -> float:
+    """Returns the mean that it took off."""
+    total = 0.0
+    for i in range(len(values)):
+        total += values[i]
+    mean = total / len(values)
+    for i in range(len(values)):
+        values[i] -= mean
+    return mean

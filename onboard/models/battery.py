@@ -5,10 +5,9 @@ Charging current is positive. The states are the state of charge, then each bran
 
 from sigmasat.onboard.maths.curve import Curve
 from sigmasat.onboard.maths.elementary import exp, expm1
-from sigmasat.onboard.maths.vectors import fill
 from sigmasat.onboard.models.model import Model, Step
-from sigmasat.onboard.primitives import Final, Floats, floats, sqrt
-from sigmasat.shared.constants import ZERO_CELSIUS_K
+from sigmasat.onboard.primitives import Final, Floats, floats
+from sigmasat.shared.constants import UNSEEN_MEMORY_S, ZERO_CELSIUS_K
 
 SOC = 0
 FIRST_BRANCH = 1
@@ -24,18 +23,16 @@ TEMPERATURE_C = 1
 PI_SQUARED = 9.869604401089358
 NOMINAL_TEMPERATURE_K = ZERO_CELSIUS_K + 25.0
 SECONDS_PER_HOUR = 3600.0
-MAX_UNSEEN_SOC = 0.5
 
 
 class BatteryTuning:
     def __init__(self) -> None:
         self.activation_K = 0.0
-        self.unseen_current_A = 0.0
 
 
 class Battery(Model):
     def __init__(self, branches: int, ocv_points: int) -> None:
-        super().__init__(FIRST_BRANCH + branches, 1, False)
+        super().__init__(FIRST_BRANCH + branches, 0, False)
         self.branches: Final = branches
         self.tuning = BatteryTuning()
         self.ocv_V = Curve(ocv_points)
@@ -46,11 +43,13 @@ class Battery(Model):
         self.settling = floats(branches)  # the share of the way there that one step covers
 
     def begin(self, step: Step) -> None:
+        self.blind = step.held[CURRENT_A] != 0
         coldness = 1.0 / (step.inputs[TEMPERATURE_C] + ZERO_CELSIUS_K) - 1.0 / NOMINAL_TEMPERATURE_K
         self.effective_current_A = step.inputs[CURRENT_A] * exp(self.tuning.activation_K * coldness)
 
     def prepare(self, parameters: Floats, step: Step) -> None:
-        charge_As = step.inputs[CURRENT_A] * step.dt_s
+        # One reading says nothing of the current over a longer gap than this.
+        charge_As = step.inputs[CURRENT_A] * min(step.dt_s, UNSEEN_MEMORY_S)
         self.soc_change = charge_As / (SECONDS_PER_HOUR * parameters[CAPACITY_AH])
         # Branch k has R = 8 Rd / (pi (2k + 1))^2 and C = Cd / 2.
         first_V = 8.0 / PI_SQUARED * parameters[RD_OHM] * self.effective_current_A
@@ -71,13 +70,3 @@ class Battery(Model):
             drop_V += x[FIRST_BRANCH + k]
         open_circuit_V = self.ocv_V.at(x[SOC])
         return open_circuit_V + drop_V
-
-    def noise(self, source: int, parameters: Floats, step: Step, change: Floats) -> None:
-        """Charge that went uncounted. One unknown current flows throughout, so sigmas add."""
-        fill(change, 0.0)
-        if step.unseen_s > 0.0:
-            doubt_A = max(self.tuning.unseen_current_A, abs(step.inputs[CURRENT_A]))
-            soc_per_s = doubt_A / (SECONDS_PER_HOUR * parameters[CAPACITY_AH])
-            longer_s = step.unseen_s - step.unseen_before_s
-            growth_s = sqrt(longer_s * (step.unseen_s + step.unseen_before_s))
-            change[SOC] = min(soc_per_s * growth_s, MAX_UNSEEN_SOC)

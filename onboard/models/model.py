@@ -1,6 +1,6 @@
 """What a filter asks of a model."""
 
-from sigmasat.onboard.primitives import Final, Floats, floats
+from sigmasat.onboard.primitives import Final, Floats, floats, ints
 
 
 class Step:
@@ -9,9 +9,7 @@ class Step:
     def __init__(self, inputs: int) -> None:
         self.dt_s = 0.0
         self.inputs = floats(inputs)
-        # How long the inputs had gone unmeasured at the start and at the end of the interval.
-        self.unseen_before_s = 0.0
-        self.unseen_s = 0.0
+        self.held = ints(inputs)  # 1 where an input is an old value
 
 
 class Model:
@@ -19,13 +17,21 @@ class Model:
 
     def __init__(self, states: int, noise_sources: int, linear_sensors: bool) -> None:
         self.states: Final = states
+        self.still = False  # begin() may set this: the step changes no state and adds no noise
+        self.blind = False  # or this: without its inputs, the model cannot explain a reading
         self.noise_sources: Final = noise_sources
         # True if observe() is a plain weighted sum of states and of parameters that are not
         # logarithmic. Such a sensor needs no sigma points.
         self.linear_sensors: Final = linear_sensors
 
+    def start(self) -> None:
+        """Clears whatever the model remembers beyond the filter's state."""
+
+    def commit(self) -> None:
+        """The step was good. What a model remembers must change only here."""
+
     def begin(self, step: Step) -> None:
-        """Work that depends on the step alone. Called once, before the rest."""
+        """Work that depends on the step alone. Called before the rest, perhaps again."""
 
     def prepare(self, parameters: Floats, step: Step) -> None:
         """Work that depends on the parameters. Called before advance() when they have changed."""
@@ -37,7 +43,7 @@ class Model:
         """
 
     def observe(self, sensor: int, x: Floats, parameters: Floats) -> float:
-        """What a sensor would read."""
+        """What a sensor would read. Numbers past the last sensor are derived outputs."""
         return 0.0
 
     def noise(self, source: int, parameters: Floats, step: Step, change: Floats) -> None:

@@ -1,9 +1,10 @@
 """The readings that drive a model. One that is missing or out of range keeps its last value."""
 
-from sigmasat.onboard.maths.vectors import copy
+from sigmasat.onboard.filters.filter import Filter
+from sigmasat.onboard.maths.vectors import copy, fill
 from sigmasat.onboard.models.model import Step
-from sigmasat.onboard.primitives import Final, Floats, Table, floats
-from sigmasat.shared.constants import HUGE
+from sigmasat.onboard.primitives import Final, Floats, Table, floats, sqrt
+from sigmasat.shared.constants import HUGE, UNSEEN_MEMORY_S
 from sigmasat.shared.status import INPUT_HELD, READING_REJECTED, TIME_GAP
 
 
@@ -12,6 +13,7 @@ class InputTuning:
         self.initial = floats(count)
         self.low = floats(count)
         self.high = floats(count)
+        self.least_doubt = floats(count)
         self.gap_s = 0.0
 
 
@@ -21,27 +23,49 @@ class Inputs:
         self.optional: Final = optional
         self.tuning = InputTuning(len(reading))
         self.step = Step(len(reading))
+        self.unseen_s = floats(len(reading))  # how long each has gone unmeasured
+        self.lowest = floats(len(reading))
+        self.highest = floats(len(reading))
 
     def start(self) -> None:
         copy(self.step.inputs, self.tuning.initial)
-        self.step.unseen_s = 0.0
+        copy(self.lowest, self.tuning.initial)
+        copy(self.highest, self.tuning.initial)
+        fill(self.unseen_s, 0.0)
+        self.step.dt_s = 0.0
 
     def take(self, dt_s: float, readings: Floats) -> int:
         """Fills in `step`, and returns status flags."""
         step = self.step
+        step.dt_s = dt_s
         status = TIME_GAP if dt_s > self.tuning.gap_s else 0
-        unseen = status != 0
         for k in range(len(self.reading)):
             value = readings[self.reading[k]]
             if self.tuning.low[k] <= value <= self.tuning.high[k]:
                 step.inputs[k] = value
+                step.held[k] = 0
+                self.unseen_s[k] = 0.0
+                self.lowest[k] = min(self.lowest[k], value)
+                self.highest[k] = max(self.highest[k], value)
                 continue
+            step.held[k] = 1
+            self.unseen_s[k] = min(self.unseen_s[k] + dt_s, UNSEEN_MEMORY_S)
             if abs(value) < HUGE:
                 status |= INPUT_HELD | READING_REJECTED
-            if not self.optional[k]:
+            elif not self.optional[k] or self.highest[k] > self.lowest[k]:
                 status |= INPUT_HELD
-                unseen = True
-        step.dt_s = dt_s
-        step.unseen_before_s = step.unseen_s
-        step.unseen_s = step.unseen_s + dt_s if unseen else 0.0
         return status
+
+    def widen_for_unseen(self, estimate: Filter) -> None:
+        """An unmeasured input could be anywhere that it has been.
+
+        Its error lasts from step to step, so sigmas add, and later steps weigh more.
+        """
+        step = self.step
+        for k in range(len(self.reading)):
+            if step.held[k] or step.dt_s > self.tuning.gap_s:
+                reach = max(self.highest[k] - step.inputs[k], step.inputs[k] - self.lowest[k])
+                error = max(0.5 * reach, self.tuning.least_doubt[k])
+                if error > 0.0:
+                    weight = sqrt(max(2.0 * self.unseen_s[k] / step.dt_s - 1.0, 1.0))
+                    estimate.doubt_input(step, k, error, weight)

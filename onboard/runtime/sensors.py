@@ -50,7 +50,7 @@ class Sensors:
                 status |= READING_REJECTED
             elif self._is_stuck(k, value):
                 status |= READING_REJECTED | SENSOR_STUCK
-            else:
+            elif not estimate.model.blind:
                 outcome = self._gate(estimate, k, value - self.tuning.reference[k])
                 status |= outcome
                 if not outcome & READING_REJECTED:
@@ -64,7 +64,7 @@ class Sensors:
             self.last_value[k] = value
             self.repeats[k] = 0
             self.pull[k] = 0.0
-        if self.repeats[k] < tuning.stuck_after[k]:
+        if self.repeats[k] <= tuning.stuck_after[k]:
             self.repeats[k] += 1
         fought = self.pull[k] * self.pull[k] > tuning.gate_squared * tuning.variance[k]
         return fought and 0 < tuning.stuck_after[k] <= self.repeats[k]

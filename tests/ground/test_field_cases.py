@@ -118,3 +118,33 @@ def test_an_estimate_is_held_at_its_bound_and_flagged(engine):
     result = sigmasat.estimate(example("battery"), columns, engine=engine)
     assert result["soc"].max() == 1.0
     assert result["status"][-1] == Status.LIMITED
+
+
+@pytest.mark.parametrize("damage", ["no current", "one wild time"])
+def test_a_cell_stays_within_its_sigma_after_lost_current_or_a_wild_time(engine, damage):
+    mission = example("battery")
+    columns = sigmasat.simulate(mission)
+    if damage == "no current":
+        columns["current_A"][800:2000] = NAN
+    else:
+        columns["time_s"][1000] += 1e5
+    result = sigmasat.estimate(mission, columns, engine=engine)
+    errors = np.abs(result["soc"] - columns["true_soc"])
+    assert (errors < 3 * result["soc_sigma"]).all()
+    assert errors[-1] < 0.05
+
+
+def test_a_lost_heat_input_widens_the_sigma_of_its_node(engine):
+    mission = example("cubesat", {"simulation.duration_s": 5000})
+    columns = sigmasat.simulate(mission)
+    columns["light_mz_W_m2"][200:] = NAN
+    result = sigmasat.estimate(mission, columns, engine=engine)
+    assert (np.abs(result["mz_C"] - columns["true_mz_C"]) < 3 * result["mz_C_sigma"]).all()
+    assert result["mz_C_sigma"][-1] > 5 * result["mz_C_sigma"][199]
+
+
+def test_a_reading_at_the_limit_of_its_range_is_valid(tmp_path, engine):
+    for limit_C in (10.1, 10.2):  # float32 rounds one up and the other down
+        mission = mission_from(tmp_path, lumps(), {"thermal.sensors.a_C.max_C": limit_C})
+        columns = {"time_s": [0, 1], "a_C": [limit_C, np.float32(limit_C)]}
+        assert not sigmasat.estimate(mission, columns, engine=engine)["status"].any()

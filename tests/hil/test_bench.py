@@ -126,4 +126,4 @@ def test_a_silent_port_is_reported():
     ],
 )
 def test_the_firmware_decides_the_build(mpy, arch):
-    assert session.native_architecture(Firmware("", mpy)) == ARCHITECTURES.get(arch)
+    assert session.native_architecture(Firmware("", mpy, 0)) == ARCHITECTURES.get(arch)

@@ -66,6 +66,7 @@ class Expression:
     binding: Binding = Binding.ATOM
     constant: Number | None = None
     is_pointer: bool = False  # to a struct, rather than the struct itself
+    takes: tuple[int, ...] = ()  # values that a loop is sure to give it
     right_operand: str | None = None  # of an infix operator, so that a = a + b can be a += b
 
     def within(self, binding: Binding) -> str:

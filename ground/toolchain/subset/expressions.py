@@ -41,7 +41,7 @@ Specialiser = Callable[[Function, tuple[Type, ...]], Specialised]
 
 class Expressions:
     def __init__(self, function: Function, unit: Unit, specialise: Specialiser) -> None:
-        self._module = function.module
+        self.module = function.module
         self._unit = unit
         self._specialise = specialise
         stores = (each for each in ast.walk(function.node) if isinstance(each, ast.Name))
@@ -54,7 +54,7 @@ class Expressions:
         try:
             yield
         except Refusal as refusal:
-            raise SubsetError(self._module.path, node, str(refusal)) from None
+            raise SubsetError(self.module.path, node, str(refusal)) from None
 
     def translate(self, node: ast.expr, may_write: bool = False) -> Expression:
         """`may_write` allows a call that changes memory: only where C fixes the order."""
@@ -71,7 +71,7 @@ class Expressions:
 
     def primitive_name(self, node: ast.expr | None) -> str | None:
         if isinstance(node, ast.Name) and node.id not in {*self._local_names, *self.bound}:
-            symbol = self._module.symbols.get(node.id)
+            symbol = self.module.symbols.get(node.id)
             return symbol.name if isinstance(symbol, Primitive) else None
         return None
 
@@ -110,7 +110,7 @@ class Expressions:
             return self.bound[name]
         if name in self._local_names:
             raise Refusal(f"{name} may have no value here: assign it before the if or the loop")
-        symbol = self._module.symbols.get(name)
+        symbol = self.module.symbols.get(name)
         if isinstance(symbol, Table):
             return Expression("", symbol)
         if isinstance(symbol, Number):
@@ -125,8 +125,9 @@ class Expressions:
         if length is None:
             raise Refusal(f"{describe(base.kind)} cannot be indexed")
         at = None if index.constant is None else int(index.constant)
-        if at is not None and not 0 <= at < length:
-            raise Refusal(f"index {at} is outside 0 to {length - 1}: C does not count from the end")
+        for each in index.takes if at is None else (at,):
+            if not 0 <= each < length:
+                raise Refusal(f"index {each} is outside 0 to {length - 1}, the array's own range")
         match base.kind:
             case Array(element, _):
                 kind = INT if element is Scalar.BYTE else element
@@ -188,7 +189,7 @@ class Expressions:
             return method, [owner]
         name = ast.unparse(node)
         is_local = name in self._local_names or name in self.bound
-        symbol = None if is_local else self._module.symbols.get(name)
+        symbol = None if is_local else self.module.symbols.get(name)
         if isinstance(symbol, Class):
             raise Refusal(f"{name}() allocates: call it in __init__ and keep the object in a field")
         if not isinstance(symbol, Function):

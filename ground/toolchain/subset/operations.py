@@ -1,7 +1,9 @@
 """Operators and primitives on translated operands, where Python's meaning must survive in C."""
 
 import ast
+import itertools
 import math
+from dataclasses import replace
 
 from sigmasat.ground.toolchain.subset.c_text import Binding, Expression, literal
 from sigmasat.ground.toolchain.subset.construction import OPERATORS
@@ -17,7 +19,7 @@ from sigmasat.ground.toolchain.subset.values import (
 )
 
 INT, FLOAT, BOOL = Scalar.INT, Scalar.FLOAT, Scalar.BOOL
-_LARGEST_FLOAT32 = 3.4e38
+_SMALLEST_FLOAT32, _LARGEST_FLOAT32 = 1.2e-38, 3.4e38
 
 _INFIX: dict[type[ast.AST], tuple[str, Binding]] = {
     ast.Add: ("+", Binding.SUM),
@@ -46,7 +48,9 @@ class Refusal(Exception):
 def constant(number: Number) -> Expression:
     if isinstance(number, int) and not -SMALL_INT_LIMIT <= number < SMALL_INT_LIMIT:
         raise Refusal(f"{number} needs more than 30 bits and would allocate: split it in two")
-    if not math.isfinite(number) or abs(number) > _LARGEST_FLOAT32:
+    if not math.isfinite(number) or not (
+        _SMALLEST_FLOAT32 <= abs(number) <= _LARGEST_FLOAT32 or not number
+    ):
         raise Refusal(f"{number} does not fit a float32: scale it")
     text = literal(number)
     binding = Binding.UNARY if text.startswith("-") else Binding.ATOM
@@ -102,7 +106,16 @@ def binary(op: ast.operator, left: Expression, right: Expression) -> Expression:
     if isinstance(op, ast.LShift):
         # Shifting a negative number left is undefined in C; multiplying is not.
         return _infix(ast.Mult(), left, Expression(f"(1 << {right.text})", INT))
-    return _infix(op, left, right)
+    result = _infix(op, left, right)
+    if isinstance(op, ast.Add | ast.Sub):
+        ends = [
+            each.takes or ((each.constant,) if each.constant is not None else ())
+            for each in (left, right)
+        ]
+        if not (left.takes and right.takes):
+            takes = tuple(OPERATORS[type(op)](*pair) for pair in itertools.product(*ends))
+            return replace(result, takes=takes)
+    return result
 
 
 def unary(op: ast.unaryop, value: Expression) -> Expression:

@@ -14,6 +14,8 @@ from sigmasat.ground.toolchain.subset.syntax import is_docstring
 from sigmasat.ground.toolchain.subset.unit import Unit
 from sigmasat.ground.toolchain.subset.values import Group, Scalar, Table, Type, describe, members
 
+_CHOICES = ast.If | ast.IfExp | ast.BoolOp | ast.For | ast.Break | ast.Return
+_GUARDED_MODULE = "sigmasat.onboard.runtime.estimator"
 _INDENT = "    "
 _ASSIGNED = re.compile(r"^\s*\w+ [-+*/|&^>]*= ", re.MULTILINE)
 
@@ -167,8 +169,9 @@ class Body:
     def _try(self, node: ast.Try) -> bool:
         """C carries on with an infinity or a NaN where Python raises, so it needs no handler."""
         caught = [self._expressions.primitive_name(handler.type) for handler in node.handlers]
-        if caught != ["FLOAT_ERRORS"] or node.orelse or node.finalbody or node.handlers[0].name:
-            raise Refusal("the subset's only handler is `except FLOAT_ERRORS:`; return flags")
+        is_plain = caught == ["FLOAT_ERRORS"] and not node.orelse and not node.finalbody
+        if not is_plain or self._expressions.module.name != _GUARDED_MODULE:
+            raise Refusal("try is outside the subset, as C raises nothing: test first, with if")
         surviving = []
         for branch in (node.body, node.handlers[0].body):
             kept_lines = len(self._lines)
@@ -203,9 +206,11 @@ class Body:
         stride = bounds[2].constant if len(bounds) == 3 else 1
         if not stride:
             raise Refusal("a range needs a constant step other than 0")
-        known = start.constant is not None and stop.constant is not None
-        if known and not range(int(start.constant or 0), int(stop.constant or 0), int(stride)):
-            return
+        values = None
+        if start.constant is not None and stop.constant is not None:
+            values = range(int(start.constant), int(stop.constant), int(stride))
+            if not values:
+                return
         counter = f"i{self._depth}__" if name == "_" else plain_name(name)
         first, end = f"{counter} = {start.text}", stop.text
         if stop.constant is None:
@@ -215,7 +220,14 @@ class Body:
         advance = {1: "++", -1: "--"}.get(int(stride), f" += {stride}")
         test = f"{counter} {'<' if stride > 0 else '>'} {end}"
         self._emit(f"for (int32_t {first}; {test}; {counter}{advance}) {{")
-        with self._scope(), self._looping({name: Expression(counter, INT)}, unrolled=False):
+        # Only a body that cannot choose is sure to see the first and the last value.
+        is_straight = not any(
+            isinstance(part, _CHOICES) for each in body for part in ast.walk(each)
+        )
+        variable = Expression(
+            counter, INT, takes=(values[0], values[-1]) if values and is_straight else ()
+        )
+        with self._scope(), self._looping({name: variable}, unrolled=False):
             self._block(body)
         self._emit("}")
 

@@ -149,4 +149,4 @@ def test_the_measured_rod_needs_its_parameters_learnt():
     frozen = {
         f"thermal.parameters.{name}.estimate": False for name in ("k", "h", "heater_W", "room_C")
     }
-    assert rod.withheld_rms_K(rod.levelled_rod(), rod.WRONG_STARTS[1] | frozen) > 0.5
+    assert rod.withheld(rod.levelled_rod(), rod.WRONG_STARTS[1] | frozen)[0] > 0.5

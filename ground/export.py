@@ -1,0 +1,49 @@
+"""Writes a mission whose parameters start where some telemetry left them."""
+
+from pathlib import Path
+from typing import Any
+
+from sigmasat.ground.files import PathLike, refuse_overwrite
+from sigmasat.ground.mission.load import Mission
+from sigmasat.ground.mission.rewrite import write_mission
+from sigmasat.ground.telemetry import read_telemetry
+from sigmasat.ground.tracking import RunReport, Tracker
+
+
+def export(
+    mission: Mission,
+    telemetry: PathLike,
+    output: PathLike,
+    *,
+    freeze: bool = False,
+    engine: str = "twin",
+) -> RunReport:
+    """Each parameter gets its last estimate and sigma. `freeze` also stops estimating it."""
+    design = mission.design
+    refuse_overwrite(Path(output), Path(telemetry), *mission.files())
+    tracker = Tracker(design, engine)
+    for rows in read_telemetry(design, Path(telemetry)):
+        last = tracker.process(rows).columns(design)
+    changes: dict[tuple[str, ...], Any] = {}
+    for estimator, section in zip(
+        design.estimators, mission.document.sections().values(), strict=True
+    ):
+        for parameter in estimator.estimated:
+            value, sigma = (
+                float(last[parameter.name][-1]),
+                float(last[f"{parameter.name}_sigma"][-1]),
+            )
+            keys = (estimator.name, "parameters", parameter.name)
+            rounded = min(max(float(f"{value:.6g}"), parameter.low), parameter.high)
+            changes[estimator.name, *section.key_of_initial(parameter.name)] = rounded
+            changes[*keys, "sigma"] = float(
+                f"{sigma / value if parameter.logarithmic else sigma:.3g}"
+            )
+            if freeze:
+                changes[*keys, "estimate"] = False
+            elif not parameter.logarithmic:
+                # Their defaults follow the sigma, and must not shrink with it.
+                changes[*keys, "drift_per_root_s"] = float(f"{parameter.drift_per_root_s:.6g}")
+                changes[*keys, "max_sigma"] = parameter.max_sigma
+    write_mission(mission, changes, Path(output))
+    return tracker.report()

@@ -1,0 +1,33 @@
+"""What the twin's square-root Kalman filters share: an upper-triangular root."""
+
+import numpy as np
+
+from sigmasat.ground.arrays import Floats
+from sigmasat.ground.design import EstimatorDesign
+from sigmasat.ground.filters.filter import Filter
+from sigmasat.ground.maths.triangular import triangularise
+from sigmasat.ground.models.model import Step
+
+
+class SquareRootFilter(Filter):
+    def __init__(self, design: EstimatorDesign) -> None:
+        super().__init__(design)
+        self._identity = np.eye(self.space.size)
+        self.root = self._identity
+
+    def start(self) -> None:
+        self.mean, self.root = self.space.prior()
+
+    def widen(self, changes: Floats) -> None:
+        self.root = triangularise(self.root, self._identity[:, : self.space.states] @ changes)
+
+    def factor(self) -> Floats:
+        return self.root
+
+    def _process_noise(self, step: Step) -> Floats:
+        """A root of what the step adds to the covariance."""
+        drift = self._identity * self.space.drift_sigma(self.sigma, step.dt_s)
+        sources = self._noise_sources(step)
+        if sources is None:
+            return drift
+        return np.hstack([drift, self._identity[:, : self.space.states] @ sources])

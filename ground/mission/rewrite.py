@@ -1,0 +1,74 @@
+"""Writes a changed copy of a mission file, with its comments and layout."""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import tomlkit
+from tomlkit.items import InlineTable
+
+from sigmasat.ground.files import reading_text, replacing
+from sigmasat.ground.mission.load import Mission, load_mission
+from sigmasat.ground.mission.paths import TypedText
+
+
+def write_mission(mission: Mission, changes: Mapping[tuple[str, ...], Any], output: Path) -> None:
+    """What --set changed is written too, and paths are made to hold from the new place."""
+    with reading_text(mission.path) as file:
+        document = tomlkit.parse(file.read())
+    files = {path.resolve() for path in mission.files()}
+
+    def moved(value: Any) -> Any:
+        if isinstance(value, dict):
+            return {key: moved(each) for key, each in value.items()}
+        if isinstance(value, str):
+            path = (
+                Path(value) if isinstance(value, TypedText) else mission.path.parent / value
+            ).resolve()
+            return os.path.relpath(path, output.resolve().parent) if path in files else str(value)
+        return [moved(each) for each in value] if isinstance(value, list) else value
+
+    wanted = moved(mission.keys)
+    for (*tables, key), value in changes.items():
+        holder = wanted
+        for name in tables:
+            holder = holder.setdefault(name, {})
+        holder[key] = value
+    _update(document, wanted)
+    text = tomlkit.dumps(document)
+    # Editing in place can misplace a key among dotted ones; the values matter more than the layout.
+    if _values_of(text) != wanted:
+        text = tomlkit.dumps(wanted)
+    with replacing(output) as draft:
+        draft.write_text(text, encoding="utf-8")
+        if draft.is_file():
+            load_mission(draft)
+
+
+def _values_of(text: str) -> Any:
+    try:
+        return tomlkit.parse(text).unwrap()
+    except tomlkit.exceptions.TOMLKitError:
+        return None
+
+
+def _update(table: Any, wanted: dict[str, Any]) -> None:
+    for key in [key for key in table if key not in wanted]:
+        del table[key]
+    for key, value in wanted.items():
+        if isinstance(value, dict) and isinstance(table.get(key), dict):
+            if isinstance(table[key], InlineTable) and value.keys() != table[key].keys():
+                table[key] = _inline(value)  # tomlkit spaces an appended key badly
+            else:
+                _update(table[key], value)
+        elif key not in table or table[key] != value:
+            table[key] = _inline(value) if isinstance(table, InlineTable) else value
+
+
+def _inline(value: Any) -> Any:
+    if not isinstance(value, dict):
+        return value
+    table = tomlkit.inline_table()
+    table.update({key: _inline(each) for key, each in value.items()})
+    return table

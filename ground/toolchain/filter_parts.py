@@ -1,0 +1,61 @@
+"""The onboard object of each kind of filter, with its tuning."""
+
+import math
+
+from numpy.typing import ArrayLike
+
+from sigmasat.ground.design import EstimatorDesign, Part
+from sigmasat.ground.errors import InputError
+from sigmasat.ground.filters.ensemble import localisation
+from sigmasat.ground.filters.space import StateSpace
+from sigmasat.ground.maths.random import stream_seeds
+
+
+def filter_part(design: EstimatorDesign) -> Part:
+    space, settings = StateSpace(design), design.filter
+    arguments = {"model": design.onboard_model, "space": _space(space)}
+    match settings.kind:
+        case "kf" | "ekf":
+            return Part(f"filters.{settings.kind}", settings.kind.title(), arguments)
+        case "ukf":
+            return Part("filters.ukf", "Ukf", arguments, _sigma_points(design, space.size))
+        case "ensemble":
+            sizes = {"members": settings.members, "sensors": len(design.sensors)}
+            tuning: dict[str, ArrayLike] = {
+                "shrink": 1.0 - settings.inflation,
+                "localisation": localisation(design),
+                "random.seed": stream_seeds(settings.seed, settings.members),
+            }
+            return Part("filters.ensemble", "Ensemble", {**arguments, **sizes}, tuning)
+    raise InputError(
+        f"{design.name}.filter.kind: {settings.kind} runs only in the twin; "
+        "a board runs kf, ekf, ukf or ensemble"
+    )
+
+
+def _space(space: StateSpace) -> Part:
+    tuned = ("nominal", "reference", "initial", "initial_sigma", "initial_coupling", "drift")
+    return Part(
+        "filters.space",
+        "StateSpace",
+        {
+            "states": space.states,
+            "parameters": len(space.nominal),
+            "slot": tuple(space.slots),
+            "logarithmic": tuple(int(each) for each in space.logarithmic),
+        },
+        {name: getattr(space, name) for name in (*tuned, "max_sigma", "low", "high", "reopen")},
+    )
+
+
+def _sigma_points(design: EstimatorDesign, size: int) -> dict[str, float]:
+    """Folds the centre point's weight into the other points, as docs/methods.md derives."""
+    settings = design.filter
+    spread_squared = settings.alpha**2 * (size + settings.kappa)
+    left = 1.0 - size * (settings.alpha**2 - settings.beta) / spread_squared
+    left = round(left, 12)  # the usual weights make it exactly 0, bar rounding
+    return {
+        "spread": math.sqrt(spread_squared),
+        "recentre": (1.0 - math.sqrt(max(left, 0.0))) / size,
+        "downdate": math.sqrt(max(-left, 0.0) / size),
+    }
