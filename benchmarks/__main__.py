@@ -2,7 +2,7 @@
 
 import sys
 
-from benchmarks import battery
+from benchmarks import battery, ensemble
 from validation.figures import publish
 
-sys.exit(publish("speed.md", {"battery": battery.figures}))
+sys.exit(publish("speed.md", {"battery": battery.figures, "ensemble": ensemble.figures}))

@@ -28,3 +28,6 @@ KNOT_SLACK = 1.000123
 
 # An unmeasured input is taken to stay wrong by one amount for this long.
 UNSEEN_MEMORY_S = 3600.0
+
+# The share of its variance below which an ensemble takes a row to be explained by the others.
+ENSEMBLE_DEPENDENCE = 0.001

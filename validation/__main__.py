@@ -2,7 +2,17 @@
 
 import sys
 
-from validation import battery, rod
+from validation import battery, consistency, flux, orbit_thermal, rod, tube
 from validation.figures import publish
 
-sys.exit(publish("accuracy.md", {"battery": battery.figures, "rod": rod.figures}))
+STUDIES = {
+    "battery": battery.figures,
+    "rod": rod.figures,
+    "tube": tube.study,
+    "orbit_thermal": orbit_thermal.figures,
+    "consistency": consistency.figures,
+    "flux": flux.experiment_figures,
+    "rod_flux": flux.rod_study,
+}
+
+sys.exit(publish("accuracy.md", STUDIES))

@@ -55,7 +55,8 @@ def rod_figures() -> Iterator[Figure]:
     yield at_least("Rows on the right side of half that power", right, 90, "%")
 
 
-def plot() -> None:
+def rod_study() -> Iterator[Figure]:
+    yield from rod_figures()
     columns, heat_W = _measured_heat_W()
     minutes, on = columns["time_s"] / 60.0, columns["heater_on_inferred"] == 1.0
     with panels("flux", "The measured rod, from its end sensors", "heat in (W)") as (axes,):

@@ -7,7 +7,7 @@ import numpy as np
 
 import sigmasat
 from sigmasat.ground.arrays import Floats
-from validation.data import EXAMPLES, Columns, data_path, read_columns, rms
+from validation.data import Columns, data_path, example, read_columns, rms
 from validation.figures import Figure, at_least, at_most, reported
 
 WITHHELD = "Tpx_C"
@@ -30,9 +30,9 @@ def funcube_day() -> Columns:
     return blanked | {"time_s": columns["time_s"]}
 
 
-def estimates(example: str, records: Sequence[Columns], frozen: Sequence[str]) -> list[Columns]:
-    changes = {f"thermal.parameters.{name}.estimate": False for name in frozen}
-    mission = sigmasat.load_mission(EXAMPLES / f"{example}.toml", changes)
+def estimates(name: str, records: Sequence[Columns], frozen: Sequence[str]) -> list[Columns]:
+    changes = {f"thermal.parameters.{each}.estimate": False for each in frozen}
+    mission = example(name, changes)
     given = [{name: each[name] for name in each if name != WITHHELD} for each in records]
     results = [sigmasat.estimate(mission, columns, engine="flight") for columns in given]
     return [{name: np.asarray(each[name], dtype=np.float64) for name in each} for each in results]

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 import sigmasat
-from validation.data import EXAMPLES, Columns, data_path, read_columns, rms
+from validation.data import Columns, data_path, example, read_columns, rms
 from validation.figures import Figure, at_least, at_most
 
 SENSORS = [f"T{k}_C" for k in range(1, 7)]
@@ -26,7 +26,7 @@ def levelled_rod() -> Columns:
 
 def withheld(columns: Columns, changes: Mapping[str, Any]) -> tuple[float, float]:
     """The RMS error in K, and the percentage of readings within 3 sigma."""
-    mission = sigmasat.load_mission(EXAMPLES / "rod.toml", changes)
+    mission = example("rod", changes)
     result = sigmasat.estimate(mission, columns, engine="flight")
     scored = slice(len(columns["T4_C"]) // 4, None)
     errors_K = (result["T4_C"] - columns["T4_C"])[scored]

@@ -53,7 +53,8 @@ def figures(seeds: int = 20, step_s: float = 1.0) -> Iterator[Figure]:
     yield at_most("24 members against 5,000, worst phase", ratio, 1.25, "times")
 
 
-def plot() -> None:
+def study() -> Iterator[Figure]:
+    yield from figures()
     columns = simulated(example("tube"))
     minutes = columns["time_s"] / 60.0
     with panels("tube", "The tube, simulated", "withheld node (C)", "h2 (W/(m2 K))") as axes:

@@ -8,6 +8,7 @@ from sigmasat.ground.arrays import Floats
 from sigmasat.ground.design import EstimatorDesign
 from sigmasat.ground.filters.members import MemberFilter
 from sigmasat.ground.maths.random import started_streams, uniform_rows
+from sigmasat.shared.constants import ENSEMBLE_DEPENDENCE
 
 
 class Ensemble(MemberFilter):
@@ -16,32 +17,39 @@ class Ensemble(MemberFilter):
         self._localisation = localisation(design)
 
     def start(self) -> None:
-        states, size = self.space.states, self.space.size
         self._bits = started_streams(self.design.filter.seed, self.members)
         self.mean, root = self.space.prior()
-        # The noise is kept clear of what stands here, so each parameter's is clear of the last.
-        self.anomalies = np.zeros((size, self.members))
-        for i in range(states, size):
-            self.anomalies[i] = self._unit_noise(1)[0]
-        self.anomalies[:states] = self._unit_noise(states)
-        self.anomalies = root @ self.anomalies
+        self.anomalies = root @ self._noise_clear_of(self.anomalies[:0], self.space.size)[::-1]
+
+    def widen(self, changes: Floats) -> None:
+        """One at a time, since each changes what the next is kept clear of."""
+        for column in changes.T:
+            super().widen(column[:, None])
 
     def correct(self, innovation: float) -> None:
         """Whitaker and Hamill's reduced gain shrinks the anomalies without perturbed readings."""
         gain = self._localisation[self._sensor] * self._gain()
         self.mean = self.mean + gain * innovation
-        reduced = gain / (1.0 + math.sqrt(self._noise_variance / self.innovation_variance))
-        shrink = 1.0 - self.design.filter.inflation
-        self.anomalies = self.anomalies - shrink * np.outer(reduced, self._readings)
+        left = math.sqrt(self._noise_variance / self.innovation_variance)
+        # Inflation holds a little back, but never much of what a large update leaves.
+        reduced = gain * (1.0 - self.design.filter.inflation * left) / (1.0 + left)
+        self.anomalies = self.anomalies - np.outer(reduced, self._readings)
 
     def _unit_noise(self, rows: int) -> Floats:
-        """What a regression on the first parameters leaves of uniform draws."""
+        return self._noise_clear_of(self.anomalies[::-1], rows)
+
+    def _noise_clear_of(self, anomalies: Floats, rows: int) -> Floats:
+        """Uniform draws, less their projections on the anomalies and on one another."""
+        room = min(2 * self.space.size, (self.members - 1) // 2)
         self._bits, drawn = uniform_rows(self._bits, rows)
-        parameters = self.anomalies[self.space.states :][: (self.members - 1) // 2]
-        known = np.vstack([np.ones(self.members), parameters[parameters.any(axis=1)]])
-        basis = np.linalg.qr(known.T)[0]
-        left = drawn - drawn @ basis @ basis.T
-        unit: Floats = left * np.sqrt((self.members - 1) / np.vecdot(left, left))[:, None]
+        known = anomalies[:room]
+        vectors = np.vstack([known, drawn - drawn.mean(axis=1, keepdims=True)])
+        floors = np.r_[ENSEMBLE_DEPENDENCE * np.vecdot(known, known) + 1e-30, np.zeros(rows)]
+        for k in range(min(room, len(vectors))):
+            direction = vectors[k] / math.sqrt(vectors[k] @ vectors[k] + floors[k])
+            vectors[k + 1 :] -= (vectors[k + 1 :] @ direction)[:, None] * direction
+        noise = vectors[len(known) :]
+        unit: Floats = noise * np.sqrt((self.members - 1) / np.vecdot(noise, noise))[:, None]
         return unit
 
 

@@ -76,7 +76,9 @@ class Filter(ABC):
         return points
 
     def _observed(self, sensor: int, points: Floats, step: Step) -> Floats:
-        parameters = self.space.parameters(points)
+        parameters = (
+            self.space.parameters(points) if self.model.sensors_use_parameters else points[:0]
+        )
         return self.model.observe(sensor, points[: self.space.states], parameters, step)
 
     def _noise_sources(self, step: Step) -> Floats | None:

@@ -72,7 +72,8 @@ class StateSpace:
         """The sigma that each entry gains over a step. Parameters stop at their ceiling."""
         room = self.max_sigma.copy()
         room[self.states :] = np.sqrt(np.maximum(room**2 - sigma**2, 0.0)[self.states :])
-        return np.minimum(self.drift * math.sqrt(dt_s), room)
+        gained: Floats = np.minimum(self.drift * math.sqrt(dt_s), room)
+        return gained
 
     def report(self, means: Floats, sigmas: Floats) -> tuple[Floats, Floats]:
         """Physical values and their sigmas, from columns of the filter's own."""

@@ -4,7 +4,7 @@ import heapq
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import accumulate, combinations
+from itertools import accumulate, chain, combinations
 
 import numpy as np
 from scipy import sparse
@@ -68,11 +68,14 @@ class NetworkSolver:
         self._nodes = nodes
         self._flows = list(zip(source.tolist(), target.tolist(), strict=True))
 
-    def factor(self, leak: Floats, slopes: Floats) -> Solve:
-        """slopes[k] is flow k per unit at its source. Returns the map from inflow to response."""
+    def factor(self, leak: Floats, slopes: list[Floats]) -> Solve:
+        """Returns the map from inflow to response, which may destroy its argument.
+
+        The rows of `slopes`, block after block, are each flow per unit at its source.
+        """
         if leak.size * self._nodes <= _MOST_DENSE_CELLS and leak.shape[1] <= _MOST_DENSE_POINTS:
-            return self._factor_dense(leak, slopes)
-        return self._factor_sparse(leak, slopes)
+            return self._factor_dense(leak, np.concatenate(slopes))
+        return self._factor_sparse(leak, chain(*slopes))
 
     def _factor_dense(self, leak: Floats, slopes: Floats) -> Solve:
         """LAPACK on each point: quickest for a few, and independent of the board's method."""
@@ -81,7 +84,7 @@ class NetworkSolver:
         matrices = cells.T.reshape(-1, self._nodes, self._nodes)
         return lambda inflow: np.linalg.solve(matrices, inflow.T[:, :, None])[:, :, 0].T
 
-    def _factor_sparse(self, leak: Floats, slopes: Floats) -> Solve:
+    def _factor_sparse(self, leak: Floats, slopes: Iterable[Floats]) -> Solve:
         """Gaussian elimination on all points at once. The work goes with links and their fill."""
         diagonal = leak.copy()
         coupling: dict[tuple[int, int], Floats] = {}  # by (from, to)
@@ -100,8 +103,7 @@ class NetworkSolver:
                         _accumulate(coupling, (source, node), share * coupling[source, pivot])
 
         def solve(inflow: Floats) -> Floats:
-            response = inflow.copy()
-            rows = list(response)
+            rows = list(inflow)
             for pivot, later in self._order:
                 for node in later:
                     rows[node] += coupling[pivot, node] * rows[pivot]
@@ -109,7 +111,7 @@ class NetworkSolver:
                 for node in later:
                     rows[pivot] += coupling[node, pivot] * rows[node]
                 rows[pivot] /= diagonal[pivot]
-            return response
+            return inflow
 
         return solve
 

@@ -22,6 +22,7 @@ Column = Annotated[str, Field(min_length=1, max_length=200)]
 # An estimated positive parameter stays within this factor of its first guess, unless told.
 _DEFAULT_RANGE = 1000.0
 _MOST_ONBOARD_MEMBERS = 64
+_USUAL_LOCALISATION_LINKS = 12.0
 
 
 def _resolvable(sigma: float) -> float:
@@ -50,8 +51,8 @@ class FilterSection(Section):
     kind: Literal["ukf", "ekf", "kf", "ensemble", "enkf"] | None = None
     members: Annotated[int, Field(ge=8, le=1_000_000)] | None = None
     seed: Annotated[int, Field(ge=0)] = 1
-    inflation: Annotated[float, Field(ge=0.0, le=0.9)] = 0.05
-    localisation_links: Positive = 12.0
+    inflation: Annotated[float, Field(ge=0.0, le=0.9)] = 0.25
+    localisation_links: Positive | None = None
     alpha: Annotated[float, Field(ge=0.1, le=10.0)] = 1.0  # float32 loses closer points
     beta: Annotated[float, Field(ge=-100.0, le=100.0)] = 0.0
     kappa: Annotated[float, Field(ge=-1e4, le=1e4)] = 0.0
@@ -67,7 +68,12 @@ class FilterSection(Section):
         if kind == "ensemble" and members > _MOST_ONBOARD_MEMBERS:
             cause = f'a board takes 8 to {_MOST_ONBOARD_MEMBERS}; for more, set kind = "enkf"'
             raise KeyProblem("filter.members", cause)
-        return FilterSettings(kind, members, **self.model_dump(exclude={"kind", "members"}))
+        # With more members than quantities, localising loses more true correlation than false.
+        reach = self.localisation_links or (
+            _USUAL_LOCALISATION_LINKS if size >= members else LARGEST
+        )
+        rest = self.model_dump(exclude={"kind", "members", "localisation_links"})
+        return FilterSettings(kind, members, localisation_links=reach, **rest)
 
 
 class ParameterSection(Section):

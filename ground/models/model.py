@@ -19,6 +19,7 @@ class Step:
 class Model(ABC):
     """`x` and `parameters` have a row for each quantity and a column for each point."""
 
+    sensors_use_parameters = True  # if not, observe() is spared working them out
     still = False  # begin() may set this: the step changes no state and adds no noise
     blind = False  # or this: without its inputs, the model cannot explain a reading
 

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -22,6 +23,7 @@ from sigmasat.shared.constants import (
 _STAGE = 1.0 - math.sqrt(0.5)
 _NEWTON_TOLERANCE = 0.003
 _COLDEST_K = 0.001
+_MOST_DENSE_CELLS = 400
 
 
 @dataclass(frozen=True)
@@ -95,9 +97,13 @@ class ThermalNetwork(Model):
         self._boundary = _Coefficients(network.boundary_C)
         self._strength = _Coefficients([link.strength for link in links])
         self._load = _Coefficients(network.load_W)
-        every_node = sparse.eye_array(nodes, nodes + len(network.boundary_C), format="csc")
-        self._arrivals = (every_node[:, self._node] - every_node[:, self._other]).tocsr()
-        self._load_places = every_node[:, np.array(network.load_node, dtype=int)].tocsr()
+        every_node = sparse.eye_array(nodes + len(network.boundary_C), format="csr")
+        differences = every_node[self._other] - every_node[self._node]
+        self._differences = _quickest(differences)
+        self._arrivals = _quickest(-differences[:, :nodes].T)
+        self._load_places = _quickest(every_node[:nodes, np.array(network.load_node, dtype=int)])
+        self._radiating = self._node[self._conducting :], self._other[self._conducting :]
+        self.sensors_use_parameters = max(network.sensor_offset) >= 0
         self._solver = NetworkSolver(
             nodes, np.r_[self._node, self._other], np.r_[self._other, self._node]
         )
@@ -105,10 +111,10 @@ class ThermalNetwork(Model):
     def advance(self, x: Floats, parameters: Floats, step: Step) -> Floats:
         substeps = min(int(step.dt_s * self.network.substeps_per_s) + 1, THERMAL_MAX_SUBSTEPS)
         terms = self._terms(parameters, step, _STAGE * step.dt_s / substeps)
-        fixed = None if self.network.radiation_m2 else self._linearise(x, terms)
+        solve = None
         for _ in range(substeps):
-            stage = self._settle(x, x, terms, fixed)
-            x = self._settle(stage, x + (stage - x) * (1.0 / _STAGE - 1.0), terms, fixed)
+            stage, solve = self._settle(x, x, terms, None if self.network.radiation_m2 else solve)
+            x, solve = self._settle(stage, x + (stage - x) * (1.0 / _STAGE - 1.0), terms, solve)
         return x
 
     def observe(self, sensor: int, x: Floats, parameters: Floats, step: Step) -> Floats:
@@ -127,40 +133,50 @@ class ThermalNetwork(Model):
             load_W=self._load_places @ self._load.evaluate(*known),
         )
 
-    def _settle(self, x: Floats, anchor: Floats, terms: _Terms, fixed: Solve | None) -> Floats:
+    def _settle(
+        self, x: Floats, anchor: Floats, terms: _Terms, solve: Solve | None
+    ) -> tuple[Floats, Solve]:
         """Solves inertia (x - anchor) = heat(x), by Newton's method if anything radiates."""
         for _ in range(THERMAL_MAX_NEWTON_STEPS):
-            imbalance_W = self._heat_W(x, terms) - terms.inertia_W_K * (x - anchor)
-            if fixed:
-                return x + fixed(imbalance_W)
-            move_K = self._linearise(x, terms)(imbalance_W)
-            absolute_K = self._absolute_K(x)
-            if (np.abs(move_K) <= _NEWTON_TOLERANCE * absolute_K).all():
-                return x + move_K
+            every_K = np.concatenate([x, terms.boundary_K])
+            absolute_K = every_K + (self.network.reference_C + ZERO_CELSIUS_K)
+            if absolute_K.min() < _COLDEST_K:
+                np.maximum(absolute_K, _COLDEST_K, out=absolute_K)
+            ends_K = absolute_K[self._radiating[0]], absolute_K[self._radiating[1]]
+            imbalance_W = self._heat_W(every_K, *ends_K, terms)
+            if x is not anchor:
+                imbalance_W -= terms.inertia_W_K * (x - anchor)
+            used = solve or self._linearise(*ends_K, terms)
+            move_K, scale_K = used(imbalance_W), absolute_K[: self._nodes]
+            if (
+                not self.network.radiation_m2
+                or (np.abs(move_K) <= _NEWTON_TOLERANCE * scale_K).all()
+            ):
+                return x + move_K, used
             # The tangent of T^4 at a cold node overshoots wildly.
-            x = x + np.clip(move_K, -0.5 * absolute_K - 50.0, 0.5 * absolute_K + 50.0)
-        return x
+            x, solve = x + np.clip(move_K, -0.5 * scale_K - 50.0, 0.5 * scale_K + 50.0), None
+        return x, used
 
-    def _heat_W(self, x: Floats, terms: _Terms) -> Floats:
-        every_K = np.concatenate([x, terms.boundary_K])
-        flow_W = every_K[self._other] - every_K[self._node]
+    def _heat_W(self, every_K: Floats, here_K: Floats, there_K: Floats, terms: _Terms) -> Floats:
+        flow_W = self._differences @ every_K
         flow_W[: self._conducting] *= terms.conduction_W_K
-        if self.network.radiation_m2:
-            here_K, there_K = self._radiating_ends(self._absolute_K(every_K))
-            secant_K3 = (here_K * here_K + there_K * there_K) * (here_K + there_K)
-            flow_W[self._conducting :] *= terms.radiation_W_K4 * secant_K3
-        heat_W: Floats = self._arrivals @ flow_W + terms.load_W
+        secant_K3 = here_K * here_K
+        secant_K3 += there_K * there_K
+        secant_K3 *= here_K + there_K
+        secant_K3 *= terms.radiation_W_K4
+        flow_W[self._conducting :] *= secant_K3
+        heat_W: Floats = self._arrivals @ flow_W
+        heat_W += terms.load_W
         return heat_W
 
-    def _linearise(self, x: Floats, terms: _Terms) -> Solve:
-        absolute_K = self._absolute_K(np.concatenate([x, terms.boundary_K]))
-        here, there = self._radiating_ends(4.0 * absolute_K * absolute_K * absolute_K)
-        conduction, radiation = terms.conduction_W_K, terms.radiation_W_K4
-        slopes_W_K = np.concatenate([conduction, radiation * here, conduction, radiation * there])
-        return self._solver.factor(terms.inertia_W_K, slopes_W_K)
+    def _linearise(self, here_K: Floats, there_K: Floats, terms: _Terms) -> Solve:
+        slope_W_K4 = 4.0 * terms.radiation_W_K4
+        here, there = (slope_W_K4 * each * each * each for each in (here_K, there_K))
+        return self._solver.factor(
+            terms.inertia_W_K, [terms.conduction_W_K, here, terms.conduction_W_K, there]
+        )
 
-    def _radiating_ends(self, at_nodes: Floats) -> tuple[Floats, Floats]:
-        return at_nodes[self._node[self._conducting :]], at_nodes[self._other[self._conducting :]]
 
-    def _absolute_K(self, offset_K: Floats) -> Floats:
-        return np.maximum(offset_K + (self.network.reference_C + ZERO_CELSIUS_K), _COLDEST_K)
+def _quickest(matrix: sparse.sparray) -> Any:
+    """A small matrix multiplies faster dense."""
+    return matrix.toarray() if math.prod(matrix.shape) <= _MOST_DENSE_CELLS else matrix.tocsr()

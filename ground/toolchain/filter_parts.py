@@ -22,7 +22,7 @@ def filter_part(design: EstimatorDesign) -> Part:
         case "ensemble":
             sizes = {"members": settings.members, "sensors": len(design.sensors)}
             tuning: dict[str, ArrayLike] = {
-                "shrink": 1.0 - settings.inflation,
+                "inflation": settings.inflation,
                 "localisation": localisation(design),
                 "random.seed": stream_seeds(settings.seed, settings.members),
             }

@@ -1,8 +1,8 @@
 """A small ensemble filter with a serial square-root update, inflation and localisation.
 
 It keeps the mean, and each member's anomaly from it. With so few members, chance correlations
-would soon persuade it that it knows its parameters. So fresh noise is given no correlation with
-them, no mean, and exactly its variance.
+would soon persuade it that it knows what it does not. So fresh noise has no mean, exactly its
+variance, and no correlation with as many anomalies and other noises as there is room for.
 """
 
 from sigmasat.onboard.filters.filter import Filter
@@ -20,11 +20,12 @@ from sigmasat.onboard.maths.vectors import (
 )
 from sigmasat.onboard.models.model import Model, Step
 from sigmasat.onboard.primitives import Final, Floats, floats, matrix, sqrt
+from sigmasat.shared.constants import ENSEMBLE_DEPENDENCE
 
 
 class EnsembleTuning:
     def __init__(self, sensors: int, size: int) -> None:
-        self.shrink = 0.0  # the share of an update that the anomalies take; below 1 inflates
+        self.inflation = 0.0
         self.localisation = matrix(sensors, size)
 
 
@@ -36,8 +37,9 @@ class Ensemble(Filter):
         self.random = RandomStreams(members)
         self.anomalies = matrix(space.size, members)
         self.kept_anomalies = matrix(space.size, members)
-        # Orthonormal, and spanning the first parameters' anomalies. Noise needs the other half.
-        self.basis = matrix(min(space.estimated, (members - 1) // 2), members)
+        # What noise is kept clear of. The other half of the directions is left for the noise.
+        self.basis = matrix(min(2 * space.size, (members - 1) // 2), members)
+        self.spanned = 0
         self.noise = floats(members)
         self.readings = floats(members)  # anomalies of the sensor that expect() looked at
         self.sensor = 0
@@ -49,14 +51,13 @@ class Ensemble(Filter):
         self.random.start()
         for i in range(self.size):
             fill(self.anomalies[i], 0.0)
-        for k in range(self.space.estimated):
-            self._span_parameters()
-            self._perturb(self.states + k, prior.initial_sigma[self.states + k])
-            for i in range(self.states):
-                add_scaled(self.anomalies[i], prior.initial_coupling[k][i], self.noise)
-        self._span_parameters()
-        for i in range(self.states):
-            self._perturb(i, prior.initial_sigma[i])
+        self.spanned = 0
+        for j in range(self.size - 1, -1, -1):
+            self._perturb(j, prior.initial_sigma[j])
+            if j >= self.states:
+                for i in range(self.states):
+                    coupling = prior.initial_coupling[j - self.states][i]
+                    add_scaled(self.anomalies[i], coupling, self.noise)
 
     def predict(self, step: Step) -> int:
         self._advance_members(step)
@@ -66,7 +67,7 @@ class Ensemble(Filter):
             self.widen(self.plus)
         for i in range(self.states):
             add_compensated(self.mean, self.carry, i, self.centre[i])
-        self._span_parameters()
+        self._span_anomalies()
         for i in range(self.size):
             self._perturb(i, self.space.drift_sigma(i, self.sigma[i], step.dt_s))
         return 0
@@ -93,7 +94,9 @@ class Ensemble(Filter):
 
     def correct(self, innovation: float) -> None:
         """Whitaker and Hamill's reduced gain shrinks the anomalies without perturbed readings."""
-        reduced = self.tuning.shrink / (1.0 + sqrt(self.noise_variance / self.innovation_variance))
+        left = sqrt(self.noise_variance / self.innovation_variance)
+        # Inflation holds a little back, but never much of what a large update leaves.
+        reduced = (1.0 - self.tuning.inflation * left) / (1.0 + left)
         weights = self.tuning.localisation[self.sensor]
         for i in range(self.size):
             if weights[i] > 0.0:
@@ -103,7 +106,7 @@ class Ensemble(Filter):
                 add_scaled(self.anomalies[i], -reduced * gain, self.readings)
 
     def widen(self, change: Floats) -> None:
-        self._span_parameters()
+        self._span_anomalies()
         self._draw_noise()
         for i in range(self.states):
             add_scaled(self.anomalies[i], change[i], self.noise)
@@ -148,10 +151,15 @@ class Ensemble(Filter):
     def _covariance(self, left: Floats, right: Floats) -> float:
         return dot(left, right) / (self.members - 1)
 
-    def _span_parameters(self) -> None:
-        for k in range(len(self.basis)):
-            copy(self.basis[k], self.anomalies[self.states + k])
-            self._orthonormalise(self.basis[k], k, 1.0)
+    def _span_anomalies(self) -> None:
+        """Parameters first: they remember a chance correlation longest."""
+        self.spanned = 0
+        for k in range(min(self.size, len(self.basis))):
+            anomalies = self.anomalies[self.size - 1 - k]
+            copy(self.noise, anomalies)
+            # A row that the others nearly explain fades out, or rounding would pick its direction.
+            floor = ENSEMBLE_DEPENDENCE * dot(anomalies, anomalies)
+            self._take_direction(floor + TINY_VARIANCE, 1.0)
 
     def _perturb(self, i: int, sigma: float) -> None:
         self._draw_noise()
@@ -159,12 +167,18 @@ class Ensemble(Filter):
 
     def _draw_noise(self) -> None:
         self.random.draw(self.noise)
-        self._orthonormalise(self.noise, len(self.basis), sqrt(self.members - 1.0))
+        remove_mean(self.noise)
+        self._take_direction(0.0, sqrt(self.members - 1.0))
 
-    def _orthonormalise(self, values: Floats, against: int, length: float) -> None:
-        remove_mean(values)
-        for k in range(against):
-            add_scaled(values, -dot(values, self.basis[k]), self.basis[k])
-        scale = length / sqrt(dot(values, values) + TINY_VARIANCE)
+    def _take_direction(self, floor: float, length: float) -> None:
+        """Clears `noise` of the basis, adds it to the basis if there is room, and scales it."""
+        noise = self.noise
+        for k in range(self.spanned):
+            add_scaled(noise, -dot(noise, self.basis[k]), self.basis[k])
+        scale = 1.0 / sqrt(dot(noise, noise) + floor)
+        if self.spanned < len(self.basis):
+            for member in range(self.members):
+                self.basis[self.spanned][member] = noise[member] * scale
+            self.spanned += 1
         for member in range(self.members):
-            values[member] *= scale
+            noise[member] *= scale * length

@@ -148,3 +148,35 @@ def test_a_reading_at_the_limit_of_its_range_is_valid(tmp_path, engine):
         mission = mission_from(tmp_path, lumps(), {"thermal.sensors.a_C.max_C": limit_C})
         columns = {"time_s": [0, 1], "a_C": [limit_C, np.float32(limit_C)]}
         assert not sigmasat.estimate(mission, columns, engine=engine)["status"].any()
+
+
+@pytest.mark.parametrize("kind", ["ukf", "ensemble"])
+def test_a_five_second_node_rides_out_an_hours_gap(tmp_path, engine, kind):
+    keys = lumps(filter={"kind": kind}, links=[{"between": ["a", "air"], "conductance_W_K": 2.0}])
+    keys["thermal"]["nodes"]["air"] = {"boundary_C": -10.0}
+    columns = {"time_s": [0, 3600], "a_C": [60, NAN]}
+    result = sigmasat.estimate(mission_from(tmp_path, keys), columns, engine=engine)
+    assert result["a_C"][1] == pytest.approx(-10.0, abs=1e-3)
+    assert result["a_C_sigma"][1] > 5 * result["a_C_sigma"][0]
+    assert result["status"][1] & Status.TIME_GAP
+
+
+def test_an_absurd_reading_and_a_stuck_sensor_are_rejected_and_flagged(engine):
+    mission = example("rod")
+    columns = sigmasat.simulate(mission)
+    columns["T2_C"][0] = columns["T2_C"][300] = -17_915.0
+    columns["T6_C"][800:1500] = columns["T6_C"][799]
+
+    result = sigmasat.estimate(mission, columns, engine=engine)
+
+    stuck = np.flatnonzero(result["status"] & Status.SENSOR_STUCK)
+    assert (result["status"][[0, 300]] == Status.READING_REJECTED).all()
+    assert 855 <= stuck[0] < 1100 and stuck.tolist() == list(range(stuck[0], 1500))
+    assert np.abs(result["T6_C"] - columns["true_T6_C"])[1600:].max() < 0.6
+
+
+def test_a_coarse_sensor_at_rest_is_not_called_stuck(tmp_path, engine):
+    columns = {"time_s": np.arange(500), "a_C": [21.5] * 500}
+    assert not sigmasat.estimate(mission_from(tmp_path, lumps()), columns, engine=engine)[
+        "status"
+    ].any()

@@ -127,3 +127,23 @@ def test_a_silent_port_is_reported():
 )
 def test_the_firmware_decides_the_build(mpy, arch):
     assert session.native_architecture(Firmware("", mpy, 0)) == ARCHITECTURES.get(arch)
+
+
+@pytest.mark.parametrize("tier", ["native", "source"])
+@pytest.mark.parametrize(
+    ("name", "changes"),
+    [
+        ("tube", {}),
+        (
+            "cubesat",
+            {"thermal.filter": {"kind": "ensemble", "members": 8}, "battery.filter.kind": "ekf"},
+        ),
+        ("battery", {"battery.filter": {"kind": "ensemble", "members": 64}}),
+        ("flux", {"flux.last_column": ""}),
+        ("rod_flux", {}),
+    ],
+)
+def test_every_filter_and_model_passes_the_bench(name, changes, tier):
+    steps = {"simulation.duration_s": 300, "simulation.step_s": 2}
+    report = sigmasat.run_hil(example(name, changes | steps), tier=tier)
+    assert report.passed, report.first_disagreement

@@ -6,7 +6,7 @@ from scipy.optimize import brentq
 
 import sigmasat
 from tests.support import example, mission_from
-from validation import rod
+from validation import orbit_thermal, rod, tube
 
 SIGMA = 5.670374419e-8
 
@@ -150,3 +150,40 @@ def test_the_measured_rod_needs_its_parameters_learnt():
         f"thermal.parameters.{name}.estimate": False for name in ("k", "h", "heater_W", "room_C")
     }
     assert rod.withheld(rod.levelled_rod(), rod.WRONG_STARTS[1] | frozen)[0] > 0.5
+
+
+@pytest.mark.measured
+def test_the_satellites_in_orbit_meet_their_targets():
+    assert [figure for figure in orbit_thermal.figures() if not figure.met] == []
+
+
+def test_the_tube_meets_the_papers_factors_with_every_filter():
+    assert [figure for figure in tube.figures(seeds=1, step_s=4.0) if not figure.met] == []
+
+
+def test_a_capacity_an_emissivity_and_a_sensor_offset_are_learnt(tmp_path, engine):
+    guesses = {"mass": (80.0, 50.0), "finish": (0.5, 0.8)}
+    keys = {
+        "thermal": {
+            "drift_K_per_root_s": 0.001,
+            "parameters": {name: {"initial": guess} for name, (guess, _) in guesses.items()}
+            | {"bias": {"initial": 0.0, "sigma": 2.0, "logarithmic": False}},
+            "nodes": {"box": {"capacity_J_K": "mass"}, "space": {"boundary_C": -270}},
+            "links": [{"between": ["box", "space"], "emissivity": "finish", "area_m2": 0.02}],
+            "loads": [{"node": "box", "power_W": 1.0, "column": "heat"}],
+            "sensors": {
+                "good": {"node": "box", "sigma_K": 0.1},
+                "poor": {"node": "box", "sigma_K": 0.1, "offset_K": "bias"},
+            },
+        },
+        "simulation": {
+            "duration_s": 3000,
+            "step_s": 5,
+            "signals": {"heat": {"constant": 7, "sine_amplitude": 5}},
+        },
+    }
+    truth = {name: true for name, (_, true) in guesses.items()} | {"bias": 1.5}
+    changes = {f"simulation.truth.thermal.parameters.{k}.initial": v for k, v in truth.items()}
+    mission = mission_from(tmp_path, keys, changes)
+    result = sigmasat.estimate(mission, sigmasat.simulate(mission), engine=engine)
+    assert {name: result[name][-1] for name in truth} == pytest.approx(truth, rel=0.02)

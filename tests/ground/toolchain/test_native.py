@@ -57,8 +57,9 @@ def rough_rows(mission, count):
 
 
 @pytest.mark.parametrize("arch", ARCHITECTURES)
-def test_every_cpu_ends_with_the_same_memory_as_the_replay(arch):
-    mission = example("cubesat")
+@pytest.mark.parametrize("name", ["cubesat", "tube", "rod_flux"])
+def test_every_cpu_ends_with_the_same_memory_as_the_replay(name, arch):
+    mission = example(name)
     program = make_program(mission.design)
     replay, cpu = Replay(program), Emulator(program, ARCHITECTURES[arch])
     for command in PacketCodec(mission.design).step_commands(rough_rows(mission, 100)):

@@ -1,0 +1,123 @@
+"""Forecasts, exported missions, and the warning of undetermined parameters."""
+
+import numpy as np
+import pytest
+
+import sigmasat
+from tests.support import EXAMPLES, command, example, lumps, mission_from
+from validation.data import read_columns
+
+
+def save(path, columns, rows=slice(None)):
+    table = np.array(list(columns.values())).T[rows]
+    np.savetxt(path, table, delimiter=",", header=",".join(columns), comments="")
+
+
+@pytest.fixture(scope="module")
+def rod():
+    return sigmasat.simulate(example("rod", {"simulation.duration_s": 3000}))
+
+
+def test_a_forecast_on_planned_inputs_covers_what_then_happens(tmp_path, rod, engine):
+    save(tmp_path / "past.csv", rod, slice(2000))
+    save(
+        tmp_path / "plan.csv",
+        {k: rod[k] for k in ("time_s", "heater_on_inferred")},
+        slice(2000, None),
+    )
+
+    sigmasat.forecast(
+        example("rod"),
+        tmp_path / "past.csv",
+        tmp_path / "out.csv",
+        inputs=tmp_path / "plan.csv",
+        engine=engine,
+    )
+
+    ahead = read_columns(tmp_path / "out.csv")
+    assert ahead["time_s"].tolist() == list(range(2000, 3001))
+    assert (np.abs(ahead["T2_C"] - rod["true_T2_C"][2000:]) < 3 * ahead["T2_C_sigma"]).all()
+    assert 2 * ahead["T2_C_sigma"][0] < ahead["T2_C_sigma"][-1] < 1.0
+    assert not ahead["status"].any()
+
+
+def test_a_forecast_by_horizon_holds_the_last_inputs(tmp_path, rod):
+    save(tmp_path / "past.csv", rod, slice(1500))
+    done = command(
+        *("forecast", EXAMPLES / "rod.toml", "past.csv", "-o", "out.csv"),
+        *("--horizon-s", 250.5, "--plot", "p.png"),
+        cwd=tmp_path,
+    )
+    ahead = read_columns(tmp_path / "out.csv")
+    assert done.returncode == 0
+    assert ahead["time_s"][[0, -1]].tolist() == [1500, 1749.5]
+    assert ahead["T1_C"][-2] == pytest.approx(rod["true_T1_C"][1749], abs=1.0)
+
+
+@pytest.mark.parametrize(
+    ("future", "message"),
+    [({}, "either"), ({"horizon_s": -1.0}, "above 0"), ({"inputs": "past.csv"}, "is before")],
+)
+def test_a_forecast_needs_a_future(tmp_path, rod, monkeypatch, future, message):
+    monkeypatch.chdir(tmp_path)
+    save("past.csv", rod, slice(10))
+    with pytest.raises(sigmasat.InputError, match=message):
+        sigmasat.forecast(example("rod"), "past.csv", "out.csv", **future)
+
+
+def test_an_exported_model_predicts_better_and_keeps_its_comments(tmp_path, rod):
+    save(tmp_path / "in.csv", rod)
+    assert (
+        command(
+            "export", EXAMPLES / "rod.toml", "in.csv", "-o", "new.toml", "--freeze", cwd=tmp_path
+        ).returncode
+        == 0
+    )
+    exported = sigmasat.load_mission(tmp_path / "new.toml")
+    blind = rod | {"T2_C": np.nan * rod["T2_C"], "T6_C": np.nan * rod["T6_C"]}
+    before, after = (
+        np.abs(sigmasat.estimate(each, blind)["T4_C"] - rod["true_T4_C"]).max()
+        for each in (example("rod"), exported)
+    )
+    assert after < 0.6 < 3.0 < before
+    assert "k" not in exported.outputs
+    assert "# W/(m K)" in (tmp_path / "new.toml").read_text()
+
+
+def test_an_export_keeps_what_was_set_and_where_its_files_are(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "ocv.csv").write_text("soc,ocv_V\n0,3\n1,4.2\n")
+    (tmp_path / "elsewhere").mkdir()
+    mission = example("battery", {"battery.ocv": "ocv.csv", "simulation.duration_s": 600})
+    sigmasat.simulate(mission, "in.csv")
+    sigmasat.export(mission, "in.csv", "elsewhere/new.toml")
+    cell = sigmasat.load_mission("elsewhere/new.toml").document.battery
+    assert cell.ocv.path.resolve() == tmp_path / "ocv.csv"
+    assert cell.parameters.r0_ohm.initial == pytest.approx(0.03, rel=0.2)
+
+
+@pytest.mark.parametrize("kind", ["ukf", "ensemble"])
+def test_parameters_that_the_sensors_cannot_determine_are_named(tmp_path, engine, kind):
+    """Only the ratios of mass, loss and power show, and the second lump has no sensor."""
+    guesses = {"mass": 50.0, "loss": 0.2, "power": 3.0, "hidden": 1.0}
+    keys = lumps(
+        filter={"kind": kind},
+        parameters={name: {"initial": guess, "sigma": 0.3} for name, guess in guesses.items()},
+        nodes={"a": {"capacity_J_K": "mass"}, "b": {"capacity_J_K": 9}, "air": {"boundary_C": 20}},
+        links=[
+            {"between": ["a", "air"], "conductance_W_K": "loss"},
+            {"between": ["b", "air"], "conductance_W_K": "hidden"},
+        ],
+        loads=[{"node": "a", "power_W": "power", "column": "on"}],
+    )
+    keys["simulation"] = {"duration_s": 2000, "step_s": 5, "signals": {"on": {"sine_amplitude": 1}}}
+    sigmasat.simulate(mission_from(tmp_path, keys), tmp_path / "in.csv")
+
+    def undetermined(changes):
+        mission = mission_from(tmp_path, keys, changes)
+        return sigmasat.run(
+            mission, tmp_path / "in.csv", tmp_path / "out.csv", engine=engine
+        ).undetermined
+
+    assert undetermined({}) == {"thermal": [["hidden"], ["mass", "loss", "power"]]}
+    assert undetermined({"thermal.parameters.mass.estimate": False}) == {"thermal": [["hidden"]]}
