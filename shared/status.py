@@ -12,3 +12,5 @@ ROLLED_BACK = 256  # numerical fault: the estimate is that of the last good step
 RESTARTED = 512  # repeated numerical faults: the estimate is the mission's prior again
 DOWNDATE_SKIPPED = 1024  # a negative sigma weight would have broken the covariance
 SENSOR_STUCK = 2048  # a sensor repeats one value while the model says it should move
+WEAK_GEOMETRY = 4096  # the vectors so far do not fix the attitude about every axis
+REFERENCE_DOUBTFUL = 8192  # the orbit or the field model is outside its validity

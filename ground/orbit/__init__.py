@@ -1,0 +1,1 @@
+"""Orbit elements, and the Sun and the field along an orbit."""

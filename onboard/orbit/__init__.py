@@ -1,0 +1,1 @@
+"""Where the satellite is, and the Sun and the field there."""
