@@ -13,3 +13,5 @@ MOST_DRAG_FACTOR = 1.5
 # A lost satellite stands on the x axis and moves along y, so that arithmetic on it stays finite.
 LOST_RADIUS_KM = 7000.0
 LOST_SPEED_KM_S = 7.5
+
+SLOT_S = 675.0  # 128 to a day: SGP4's fast angles count whole slots exactly

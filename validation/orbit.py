@@ -1,0 +1,140 @@
+"""The compiled onboard references against the sgp4, ERFA and ppigrf packages."""
+
+import warnings
+from collections.abc import Iterator
+from dataclasses import replace
+from importlib.resources import files
+from typing import Any
+
+import erfa
+import numpy as np
+from sgp4.api import Satrec
+
+from sigmasat.ground.arrays import Floats
+from sigmasat.ground.errors import InputError
+from sigmasat.ground.orbit.elements import Elements, parse_elements
+from sigmasat.ground.orbit.igrf import field_teme_nT
+from sigmasat.ground.orbit.times import DAY_S, DAY_ZERO_UNIX_S
+from sigmasat.ground.toolchain.architectures import ARCHITECTURES
+from sigmasat.ground.toolchain.emulator import Emulator
+from validation.data import data_path
+from validation.figures import Figure, at_most, reported
+from validation.references_probe import (
+    board_times,
+    onboard_surroundings,
+    probe_program,
+    run_probe,
+)
+
+YEAR_S = 365.25 * DAY_S
+# An invented orbit at 500 km that passes over both poles, from 2026-01-01.
+POLAR = Elements(1767225600.0, 15.2, 0.001, 90.0, 40.0, 80.0, 10.0, 0.0)
+_UNIX_ZERO_JD = 2440587.5
+
+
+def angle_deg(a: Floats, b: Floats) -> Floats:
+    across = np.linalg.norm(np.cross(a, b), axis=-1)
+    angle: Floats = np.degrees(np.arctan2(across, np.sum(a * b, axis=-1)))
+    return angle
+
+
+def line_pairs(text: str) -> list[tuple[str, str]]:
+    lines = [line[:69] for line in text.splitlines() if line.startswith(("1 ", "2 "))]
+    return list(zip(lines[::2], lines[1::2], strict=True))
+
+
+def verification_set() -> list[tuple[str, str]]:
+    """The near-Earth cases that come with the sgp4 package."""
+    pairs = line_pairs((files("sgp4") / "SGP4-VER.TLE").read_text(encoding="ascii"))
+    return [pair for pair in pairs if Satrec.twoline2rv(*pair).method == "n"]
+
+
+def sgp4_errors(pair: tuple[str, str], days: Floats) -> tuple[float, int]:
+    """The worst distance in km from the package, which reads the TLE for itself, and the number
+    of times that only one of the two flags."""
+    satrec = Satrec.twoline2rv(*pair)
+    whole = np.full(len(days), satrec.jdsatepoch)
+    errors, wanted_km, _ = satrec.sgp4_array(whole, satrec.jdsatepochF + days)
+    try:
+        (elements,) = parse_elements("\n".join(pair))
+    except InputError:
+        return 0.0, int(np.sum(errors == 0))
+    got = onboard_surroundings(elements, 10, elements.epoch_unix_s + days * DAY_S)
+    distance_km = np.linalg.norm(got.position_teme_km - wanted_km, axis=1)
+    worst_km = distance_km[(errors == 0) & ~got.lost].max(initial=0.0)
+    return float(worst_km), int(np.sum(got.lost != (errors != 0)))
+
+
+def ephemeris_sun_teme(unix_s: Floats) -> Floats:
+    """ERFA's apparent Sun, turned to the true equator and the mean equinox."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", erfa.ErfaWarning)  # future leap seconds are unknown
+        tt = erfa.taitt(*erfa.utctai(_UNIX_ZERO_JD, unix_s / DAY_S))
+    from_sun, from_barycentre = erfa.epv00(*tt)
+    distance_au, direction = erfa.pn(-from_sun["p"])
+    speed: Any = from_barycentre["v"] / erfa.DC
+    apparent = erfa.ab(direction, speed, distance_au, np.sqrt(1.0 - np.sum(speed**2, axis=1)))
+    sun: Floats = erfa.rxp(erfa.rz(erfa.eqeq94(*tt), erfa.pnm80(*tt)), apparent)
+    return sun
+
+
+def sun_error_deg(count: int = 5000) -> float:
+    """From the start of 2020 to the end of 2040."""
+    unix_s = DAY_ZERO_UNIX_S + np.linspace(20.0, 41.0, count) * YEAR_S
+    got = onboard_surroundings(POLAR, 10, unix_s).sun_teme
+    return float(angle_deg(got, ephemeris_sun_teme(unix_s)).max())
+
+
+def field_error_deg(reference_degree: int, count: int = 5000) -> float:
+    """Of degree 10 on board, over a day of a polar orbit in each of four years."""
+    worst = 0.0
+    for years in (-5.5, -1.5, 0.0, 3.9):
+        elements = replace(POLAR, epoch_unix_s=POLAR.epoch_unix_s + years * YEAR_S)
+        unix_s = elements.epoch_unix_s + np.linspace(0.0, DAY_S, count)
+        unix_s = np.append(unix_s, pole_crossings_unix_s(elements))
+        got = onboard_surroundings(elements, 10, unix_s)
+        wanted = field_teme_nT(got.position_teme_km, reference_degree, unix_s)
+        worst = max(worst, angle_deg(got.field_teme_nT, wanted).max())
+    return worst
+
+
+def pole_crossings_unix_s(elements: Elements) -> Floats:
+    """Of an orbit like POLAR: over the north pole, then over the south pole."""
+    minutes = np.array([0.0, 720.0 / elements.mean_motion_rev_day])
+    for k in (0, 1) * 4:
+        _, position_km, velocity_km_s = elements.satrec.sgp4_tsince(minutes[k])
+        across_km_s = np.array(velocity_km_s[:2])
+        minutes[k] -= position_km[:2] @ across_km_s / (across_km_s @ across_km_s) / 60.0
+    return elements.epoch_unix_s + 60.0 * minutes
+
+
+def update_instructions(igrf_degree: int = 10) -> int:
+    """Cortex-M4F instructions of one update: the most of 24 round an orbit."""
+    cpu = Emulator(probe_program(POLAR, igrf_degree), ARCHITECTURES["armv7emsp"])
+    counts: list[int] = []
+    with cpu.counting():
+        for time in board_times(POLAR.epoch_unix_s + 240.0 * np.arange(24.0)):
+            run_probe(cpu, time[None])
+            counts.append(cpu.instructions - sum(counts))
+    return max(counts)
+
+
+def cubesat_sets() -> list[tuple[str, str]]:
+    paths = sorted(data_path("attitude/orbit").glob("*.tle"))
+    return [pair for path in paths for pair in line_pairs(path.read_text(encoding="utf-8"))]
+
+
+def figures() -> Iterator[Figure]:
+    cases = np.array([sgp4_errors(p, np.linspace(0.0, 1.0, 1441)) for p in verification_set()])
+    what = f"SGP4, the {len(cases)} near-Earth verification cases, each minute of the first day"
+    yield at_most(f"{what}: worst distance", cases[:, 0].max(), 1, "km")
+    yield at_most("Of those minutes, flagged by only one of the two", cases[:, 1].sum(), 0)
+    real = np.array([sgp4_errors(p, np.linspace(0.0, 14.0, 1000)) for p in cubesat_sets()])
+    what = f"SGP4, {len(real)} TLEs of SUCHAI-3, LightSail 2 and SPROUT, up to 14 days"
+    yield at_most(f"{what}: worst distance", real[:, 0].max(), 5, "km")
+    yield at_most("Of those times, flagged by only one of the two", real[:, 1].sum(), 0)
+    yield at_most("Sun against ERFA, 2020 to 2040: worst angle", sun_error_deg(), 0.02, "deg")
+    what = "Field at degree 10, at 500 km and over the poles: worst angle to ppigrf at degree"
+    yield at_most(f"{what} 10", field_error_deg(10), 0.1, "deg")
+    yield reported(f"{what} 13", field_error_deg(13), "deg")
+    yield at_most("One update at degree 10, Cortex-M4F instructions", update_instructions(), 30_000)
