@@ -62,12 +62,20 @@ def run(
     telemetry: Telemetry,
     output: Output,
     engine: Engine = "twin",
+    innovations: Annotated[bool, typer.Option("--innovations", help="Write them too.")] = False,
     plot: Plot = None,
     settings: Settings = None,
 ) -> None:
     """Estimate from telemetry."""
     printing.warn(
-        sigmasat.run(load(mission, settings), telemetry, output, engine=engine, plot=plot)
+        sigmasat.run(
+            load(mission, settings),
+            telemetry,
+            output,
+            engine=engine,
+            innovations=innovations,
+            plot=plot,
+        )
     )
 
 

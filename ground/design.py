@@ -12,6 +12,9 @@ if TYPE_CHECKING:
 
     from sigmasat.ground.models.model import Model
 
+# The readings that give the board its UTC: days since 2000-01-01, and seconds in the day.
+CLOCK_COLUMNS = ("utc_day", "utc_s")
+
 
 @dataclass(frozen=True)
 class Part:
@@ -85,6 +88,7 @@ class Sensor:
     high: float
     reference: float = 0.0
     stuck_after: int = 0
+    typical: float | None = None  # a reading that it could give, if the model cannot say
     links_away: tuple[float, ...] = ()  # to each state, for localisation; empty if all are near
 
 
@@ -124,6 +128,13 @@ class EstimatorDesign:
     is_linear: bool = False  # in the states and the estimated parameters together
     shows_states: bool = True
     derived: tuple[Derived, ...] = ()
+    innovation_names: tuple[str, ...] = ()  # if they are not the sensors' columns
+    needs_clock: bool = False
+
+    @property
+    def channels(self) -> tuple[str, ...]:
+        """What has an innovation."""
+        return self.innovation_names or tuple(sensor.column for sensor in self.sensors)
 
     @property
     def estimated(self) -> tuple[Parameter, ...]:
@@ -143,6 +154,7 @@ class Reading:
     optional: bool
     per_count: float
     at_zero_count: float
+    from_clock: bool = False  # made from the time column
 
 
 @dataclass(frozen=True)
@@ -151,6 +163,7 @@ class Design:
     readings: tuple[Reading, ...]
     time_column: str
     tick_s: float
+    start_unix_s: float | None = None  # the UTC of time 0
 
     @property
     def columns(self) -> tuple[str, ...]:
@@ -159,6 +172,10 @@ class Design:
     @property
     def outputs(self) -> tuple[str, ...]:
         return tuple(name for estimator in self.estimators for name in estimator.outputs)
+
+    @property
+    def channels(self) -> tuple[str, ...]:
+        return tuple(name for estimator in self.estimators for name in estimator.channels)
 
     def places(self, channels: tuple[Input, ...] | tuple[Sensor, ...]) -> tuple[int, ...]:
         """Where each channel is in a row of readings."""

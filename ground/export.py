@@ -6,7 +6,7 @@ from typing import Any
 from sigmasat.ground.files import PathLike, refuse_overwrite
 from sigmasat.ground.mission.load import Mission
 from sigmasat.ground.mission.rewrite import write_mission
-from sigmasat.ground.telemetry import read_telemetry
+from sigmasat.ground.telemetry import for_telemetry, read_telemetry
 from sigmasat.ground.tracking import RunReport, Tracker
 
 
@@ -19,7 +19,7 @@ def export(
     engine: str = "twin",
 ) -> RunReport:
     """Each parameter gets its last estimate and sigma. `freeze` also stops estimating it."""
-    design = mission.design
+    design = for_telemetry(mission, telemetry).design
     refuse_overwrite(Path(output), Path(telemetry), *mission.files())
     tracker = Tracker(design, engine)
     for rows in read_telemetry(design, Path(telemetry)):

@@ -14,7 +14,7 @@ from sigmasat.ground.mission.load import Mission
 from sigmasat.ground.plots import Trace, check_plot_path, plot_estimates
 from sigmasat.ground.rows import BLOCK_ROWS, Rows, Ticker
 from sigmasat.ground.tables import writing_table
-from sigmasat.ground.telemetry import read_telemetry
+from sigmasat.ground.telemetry import for_telemetry, read_telemetry
 from sigmasat.ground.tracking import RunReport, Tracker
 from sigmasat.shared.status import PREDICTED_ONLY, READING_MISSING
 
@@ -39,7 +39,7 @@ def forecast(
         raise InputError("a forecast needs either --horizon-s or --inputs")
     if horizon_s is not None and not 0.0 < horizon_s < math.inf:
         raise InputError(f"--horizon-s must be above 0, not {horizon_s:g}")
-    design = mission.design
+    design = for_telemetry(mission, telemetry).design
     refuse_overwrite(Path(output), Path(telemetry), Path(inputs or telemetry), *mission.files())
     check_plot_path(plot, output)
     tracker, trace, past = Tracker(design, engine), Trace(), _Past(design)

@@ -1,14 +1,15 @@
 """Blocks of readings and of estimates. Long files pass through one block at a time."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from typing import Protocol
+from dataclasses import dataclass, field, replace
+from typing import Any, Protocol
 
 import numpy as np
 
 from sigmasat.ground.arrays import Floats, Ints
 from sigmasat.ground.design import Design
 from sigmasat.ground.errors import InputError
+from sigmasat.ground.times import EARLIEST_UNIX_S, day_and_second, iso_texts
 from sigmasat.shared.constants import HUGE, TICKS_HALF_PERIOD
 
 BLOCK_ROWS = 2048
@@ -20,13 +21,19 @@ class Rows:
     ticks: Ints  # since the first row
     readings: Floats  # a column for each of the design's readings; NaN is missing
     truth: Floats | None = None  # if simulated: a column for each output, NaN where it has none
+    unix_s: Floats | None = None  # if the UTC is known
+    is_dated: bool = False  # the file's times were dates, and `time_s` is Unix time
 
     def __len__(self) -> int:
         return len(self.time_s)
 
     def __getitem__(self, span: slice) -> "Rows":
-        truth = None if self.truth is None else self.truth[span]
-        return Rows(self.time_s[span], self.ticks[span], self.readings[span], truth)
+        arrays: dict[str, Any] = {k: v[span] for k, v in vars(self).items() if isinstance(v, np.ndarray)}
+        return replace(self, **arrays)
+
+    def times(self) -> Floats | list[str]:
+        """For an output file, in the form that they came in."""
+        return iso_texts(self.time_s) if self.is_dated else self.time_s
 
     def single_precision(self) -> np.ndarray[tuple[int, ...], np.dtype[np.float32]]:
         """The readings as the board gets them."""
@@ -38,8 +45,10 @@ class Estimates:
     values: Floats  # a column for each of the design's outputs
     sigmas: Floats
     statuses: Ints  # a column for each estimator
+    # For each of the design's channels, the innovation and its sigma, which is 0 without a reading.
+    innovations: Floats = field(default_factory=lambda: np.zeros((0, 0, 2)))
 
-    def columns(self, design: Design) -> dict[str, Floats | Ints]:
+    def columns(self, design: Design, innovations: bool = False) -> dict[str, Floats | Ints]:
         """The output file's columns, after the time."""
         columns: dict[str, Floats | Ints] = {}
         for k, name in enumerate(design.outputs):
@@ -49,7 +58,16 @@ class Estimates:
         if len(design.estimators) > 1:
             for k, estimator in enumerate(design.estimators):
                 columns[f"{estimator.name}_status"] = self.statuses[:, k]
-        return columns
+        return columns | self._innovation_columns(design) if innovations else columns
+
+    def _innovation_columns(self, design: Design) -> dict[str, Floats | Ints]:
+        """NaN where there was no reading."""
+        pairs = np.where(self.innovations[:, :, 1:] > 0.0, self.innovations, np.nan)
+        return {
+            f"{name}_innovation{suffix}": pairs[:, k, part]
+            for k, name in enumerate(design.channels)
+            for part, suffix in enumerate(("", "_sigma"))
+        }
 
 
 def join(blocks: Sequence[Estimates]) -> Estimates:
@@ -57,6 +75,7 @@ def join(blocks: Sequence[Estimates]) -> Estimates:
         np.concatenate([block.values for block in blocks]),
         np.concatenate([block.sigmas for block in blocks]),
         np.concatenate([block.statuses for block in blocks]),
+        np.concatenate([block.innovations for block in blocks]),
     )
 
 
@@ -94,4 +113,19 @@ class Ticker:
                 f"at most {most_s:g} s: check its unit, or raise telemetry.tick_s"
             )
         self._last = float(ticks[-1])
-        return Rows(time_s, ticks.astype(np.int64), readings)
+        unix_s = self._unix_s(time_s, locate)
+        clock = [k for k, reading in enumerate(self._design.readings) if reading.from_clock]
+        if clock and unix_s is not None:
+            readings[:, clock] = np.transpose(day_and_second(unix_s))
+        return Rows(time_s, ticks.astype(np.int64), readings, unix_s=unix_s)
+
+    def _unix_s(self, time_s: Floats, locate: Callable[[int], str]) -> Floats | None:
+        design = self._design
+        if time_s[0] >= EARLIEST_UNIX_S:
+            return time_s
+        if design.start_unix_s is not None:
+            return design.start_unix_s + time_s
+        if any(reading.from_clock for reading in design.readings):
+            advice = "give dates or Unix times, or set telemetry.start_utc to the UTC of time 0"
+            raise InputError(f"{locate(0)}: the orbit needs the date: {advice}")
+        return None

@@ -101,13 +101,16 @@ class TableWriter:
         self._file = file
         self._started = False
 
-    def write(self, columns: Mapping[str, Floats | Ints]) -> None:
+    def write(self, columns: Mapping[str, Floats | Ints | list[str]]) -> None:
         if not self._started:
             csv.writer(self._file, lineterminator="\n").writerow(map(_as_text, columns))
             self._started = True
         # Nine digits name every float32.
-        template = ",".join(["%.15g", *["%.9g"] * (len(columns) - 1)]) + "\n"
-        rows = zip(*(column.tolist() for column in columns.values()), strict=True)
+        time = "%s" if isinstance(next(iter(columns.values())), list) else "%.15g"
+        template = ",".join([time, *["%.9g"] * (len(columns) - 1)]) + "\n"
+        rows = zip(
+            *(c if isinstance(c, list) else c.tolist() for c in columns.values()), strict=True
+        )
         self._file.writelines(template % row for row in rows)
 
 

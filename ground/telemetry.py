@@ -1,7 +1,9 @@
 """Turns a telemetry file, or columns in memory, into the rows that a mission needs."""
 
 import itertools
+import re
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -10,8 +12,13 @@ from numpy.typing import ArrayLike
 from sigmasat.ground.arrays import Floats
 from sigmasat.ground.design import Design
 from sigmasat.ground.errors import InputError
+from sigmasat.ground.files import PathLike
+from sigmasat.ground.mission.load import Mission
 from sigmasat.ground.rows import BLOCK_ROWS, Rows, Ticker
-from sigmasat.ground.tables import reading_table
+from sigmasat.ground.tables import TableReader, reading_table
+from sigmasat.ground.times import parse_utc
+
+_DATE = re.compile(r"\s*\d{4}-\d\d-\d\d")
 
 
 def read_telemetry(design: Design, path: Path, ticker: Ticker | None = None) -> Iterator[Rows]:
@@ -27,14 +34,40 @@ def read_telemetry(design: Design, path: Path, ticker: Ticker | None = None) -> 
         block = list(itertools.islice(records, BLOCK_ROWS))
         if not block:
             raise InputError(f"{path}: there are no rows below the header")
+        is_dated = bool(_DATE.match(block[0][1][time_place]))
         while block:
             readings = np.full((len(block), len(places)), np.nan)
             for k, place in enumerate(places):
                 if place is not None:
                     readings[:, k] = table.numbers(block, place)
-            time_s = table.numbers(block, time_place)
-            yield ticker.rows(time_s, readings, lambda row: f"{path}:{block[row][0]}")  # noqa: B023
+            time_s = (
+                _dates(table, block, time_place) if is_dated else table.numbers(block, time_place)
+            )
+            rows = ticker.rows(time_s, readings, lambda row: f"{path}:{block[row][0]}")  # noqa: B023
+            yield replace(rows, is_dated=is_dated)
             block = list(itertools.islice(records, BLOCK_ROWS))
+
+
+def for_telemetry(mission: Mission, path: PathLike) -> Mission:
+    """The mission with the orbit elements that are nearest to the file's start."""
+    if not any(estimator.needs_clock for estimator in mission.design.estimators):
+        return mission
+    return for_rows(mission, next(read_telemetry(mission.design, Path(path))))
+
+
+def for_rows(mission: Mission, rows: Rows) -> Mission:
+    return mission if rows.unix_s is None else mission.near(float(rows.unix_s[0]))
+
+
+def _dates(table: TableReader, block: list[tuple[int, list[str]]], place: int) -> Floats:
+    unix_s = []
+    for line, cells in block:
+        try:
+            unix_s.append(parse_utc(cells[place]))
+        except ValueError:
+            cause = f"{table.header[place]} is {cells[place][:40]!r}, not an ISO date"
+            raise InputError(f"{table.path}:{line}: {cause}") from None
+    return np.array(unix_s)
 
 
 def rows_from_columns(design: Design, columns: Mapping[str, ArrayLike]) -> Rows:

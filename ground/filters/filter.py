@@ -49,7 +49,6 @@ class Filter(ABC):
         inputs = [value + error * (j == k) for j, value in enumerate(step.inputs)]
         ends = []
         for each in (replace(step, inputs=inputs), step):
-            self.model.begin(each)
             ends.append(self._advanced(self.mean[:, None].copy(), each)[: self.space.states])
         self.widen(weight * (ends[0] - ends[1]))
 

@@ -1,18 +1,27 @@
 """A whole mission file, and the registry of its estimator sections."""
 
 from collections import Counter
-from typing import Annotated
+from typing import Annotated, Any
 
-from pydantic import Field
+from pydantic import Field, PlainValidator
 
-from sigmasat.ground.design import Design, EstimatorDesign, Reading
+from sigmasat.ground.design import CLOCK_COLUMNS, Design, EstimatorDesign, Reading
+from sigmasat.ground.mission.attitude import AttitudeSection
 from sigmasat.ground.mission.battery import BatterySection
 from sigmasat.ground.mission.flux import FluxSection
 from sigmasat.ground.mission.schema import Column, EstimatorSection, KeyProblem, Real, Section
 from sigmasat.ground.mission.simulation import SimulationSection
 from sigmasat.ground.mission.thermal import ThermalSection
+from sigmasat.ground.times import parse_utc
 
 MISSION_FORMAT = 1
+
+
+def _parse_utc(given: Any) -> float:
+    try:
+        return parse_utc(given)
+    except ValueError:
+        raise ValueError(f"must be a date such as 2026-03-01T12:00:00Z, not {given!r}") from None
 
 
 class ColumnSection(Section):
@@ -22,6 +31,7 @@ class ColumnSection(Section):
 
 class TelemetrySection(Section):
     time_column: Column = "time_s"
+    start_utc: Annotated[float, PlainValidator(_parse_utc)] | None = None
     tick_s: Annotated[float, Field(ge=1e-6, le=3600.0)] = 0.001
     columns: dict[Column, ColumnSection] = Field(default_factory=dict)
 
@@ -37,6 +47,7 @@ class Document(Section):
     simulation: SimulationSection | None = None
 
     # One line for each kind of estimator. They step, and report, in this order.
+    attitude: AttitudeSection | None = None
     thermal: ThermalSection | None = None
     battery: BatterySection | None = None
     flux: FluxSection | None = None
@@ -44,8 +55,12 @@ class Document(Section):
     def sections(self) -> dict[str, EstimatorSection]:
         return {name: value for name, value in self if isinstance(value, EstimatorSection)}
 
-    def design(self, as_plant: bool = False) -> Design:
-        estimators = tuple(_design(name, each, as_plant) for name, each in self.sections().items())
+    def design(self, as_plant: bool = False, near_unix_s: float | None = None) -> Design:
+        near_unix_s = near_unix_s or self.telemetry.start_utc
+        estimators = tuple(
+            _design(name, each.near(near_unix_s), as_plant)
+            for name, each in self.sections().items()
+        )
         if not estimators:
             raise KeyProblem("the mission", "has no estimator: `sigmasat init` writes examples")
         design = Design(
@@ -53,6 +68,7 @@ class Document(Section):
             self._readings(estimators),
             self.telemetry.time_column,
             self.telemetry.tick_s,
+            self.telemetry.start_utc,
         )
         names = [design.time_column, "status", *(f"{each.name}_status" for each in estimators)]
         names += [name + suffix for name in design.outputs for suffix in ("", "_sigma")]
@@ -72,10 +88,22 @@ class Document(Section):
             cause = f"no estimator reads it; they read {', '.join(optional)}"
             raise KeyProblem(f"telemetry.columns.{column}", cause)
         counts = {column: given.get(column, ColumnSection()) for column in optional}
-        return tuple(
+        readings = [
             Reading(column, optional[column], each.per_count, each.at_zero_count)
             for column, each in counts.items()
-        )
+        ]
+        if any(estimator.needs_clock for estimator in estimators):
+            if self.simulation and self.telemetry.start_utc is None:
+                raise KeyProblem(
+                    "telemetry.start_utc", "is missing, and a simulated orbit needs it"
+                )
+            for column, per_count in zip(CLOCK_COLUMNS, (1.0, 0.001), strict=True):
+                if column in optional:
+                    raise KeyProblem(
+                        "the mission", f"reads {column}, which is the clock's own name"
+                    )
+                readings.append(Reading(column, True, per_count, 0.0, from_clock=True))
+        return tuple(readings)
 
 
 def _design(name: str, section: EstimatorSection, as_plant: bool) -> EstimatorDesign:

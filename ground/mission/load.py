@@ -2,7 +2,7 @@
 
 import tomllib
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -29,7 +29,7 @@ class Mission:
     @property
     def columns(self) -> tuple[str, ...]:
         """The telemetry columns that it reads, beside the time."""
-        return self.design.columns
+        return tuple(each.column for each in self.design.readings if not each.from_clock)
 
     @property
     def outputs(self) -> tuple[str, ...]:
@@ -39,6 +39,15 @@ class Mission:
     def files(self) -> list[Path]:
         sections = self.document.sections().values()
         return [self.path, *(path for section in sections for path in section.files())]
+
+    def near(self, unix_s: float) -> "Mission":
+        """With the orbit elements and the field model that suit this UTC."""
+        return replace(self, design=self.document.design(near_unix_s=unix_s))
+
+    def usual_start_unix_s(self) -> float:
+        """A time at which its models hold, for making up readings. 0 if it needs no date."""
+        orbit = self.document.attitude.orbit if self.document.attitude else None
+        return self.design.start_unix_s or (orbit.nearest(None).epoch_unix_s if orbit else 0.0)
 
     def truth(self) -> Design:
         """The simulated plant: the mission with [simulation.truth] laid over it."""

@@ -3,7 +3,7 @@
 import math
 from abc import abstractmethod
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field
 
@@ -126,6 +126,10 @@ class EstimatorSection(Section):
     @abstractmethod
     def design(self, name: str) -> EstimatorDesign:
         """Raises KeyProblem for values that do not fit together."""
+
+    def near(self, unix_s: float | None) -> Self:
+        """The section for use around this UTC."""
+        return self
 
     def plant(self, name: str) -> EstimatorDesign:
         """What the simulator steps."""

@@ -23,10 +23,10 @@ class Model(ABC):
     still = False  # begin() may set this: the step changes no state and adds no noise
     blind = False  # or this: without its inputs, the model cannot explain a reading
 
-    def begin(self, step: Step) -> None:  # noqa: B027
-        """Work that depends on the step alone. Called before the rest, perhaps again."""
+    def begin(self, step: Step) -> None:
+        """Work that depends on the step alone. Called once, before the rest."""
 
-    def commit(self) -> None:  # noqa: B027
+    def commit(self) -> None:
         """The step was good. Each filter has its own shallow copy of the model to remember in."""
 
     @abstractmethod

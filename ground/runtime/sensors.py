@@ -25,11 +25,12 @@ class SensorGate:
         self._rejections = 0  # in a row
         self._last_value = math.nan
         self._repeats = 0
+        self.innovation = (0.0, 0.0)  # and its sigma, which is 0 if there was no reading
         self._pull = 0.0  # how far the repeated value has dragged the estimate
 
     def offer(self, estimate: Filter, value: float, step: Step) -> int:
         """Fuses the reading if it passes, and returns status flags."""
-        sensor = self._sensor
+        sensor, self.innovation = self._sensor, (0.0, 0.0)
         if not abs(value) < HUGE:
             return READING_MISSING
         if not self._low <= value <= self._high:
@@ -48,6 +49,7 @@ class SensorGate:
         variance = self._sensor.sigma**2
         status = estimate.expect(self._number, variance, step)
         innovation = value - estimate.expected
+        self.innovation = (innovation, math.sqrt(estimate.innovation_variance))
         if innovation * innovation > self._settings.gate_sigma**2 * estimate.innovation_variance:
             self._rejections += 1
             if self._rejections < self._settings.recover_after:

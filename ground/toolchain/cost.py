@@ -8,7 +8,7 @@ import numpy as np
 from sigmasat.ground.design import Design
 from sigmasat.ground.mission.load import Mission
 from sigmasat.ground.packets import PacketCodec
-from sigmasat.ground.rows import Rows
+from sigmasat.ground.rows import Rows, Ticker
 from sigmasat.ground.runtime.board import Twin
 from sigmasat.ground.simulation.simulate import simulated_rows
 from sigmasat.ground.toolchain.architectures import Architecture
@@ -56,10 +56,18 @@ def typical_rows(mission: Mission, count: int) -> Rows:
     for estimator in Twin(design).estimators:
         row[list(design.places(estimator.design.inputs))] = estimator.inputs.step.inputs
         for k, place in enumerate(design.places(estimator.design.sensors)):
-            estimator.filter.expect(k, 1.0, estimator.inputs.step)
-            row[place] = estimator.filter.expected + estimator.design.sensors[k].reference
-    ticks = np.arange(count) * max(1, round(1.0 / design.tick_s))
-    return Rows(ticks.astype(np.float64) * design.tick_s, ticks, np.tile(row, (count, 1)))
+            sensor = estimator.design.sensors[k]
+            if sensor.typical is None:
+                estimator.filter.expect(k, 1.0, estimator.inputs.step)
+            row[place] = (
+                estimator.filter.expected + sensor.reference
+                if sensor.typical is None
+                else sensor.typical
+            )
+    time_s = (
+        np.arange(count, dtype=np.float64) * max(1.0, design.tick_s) + mission.usual_start_unix_s()
+    )
+    return Ticker(design).rows(time_s, np.tile(row, (count, 1)), str)
 
 
 def _stress_rows(design: Design, rows: Rows) -> Rows:

@@ -22,6 +22,10 @@ class Machine(ABC):
         self._estimates = program.buffer("board.estimates")
         self._statuses = program.buffer("board.statuses")
         self._outbox = program.buffer("link.outbox")
+        self._innovations = [
+            program.buffer(f"board.estimators[{k}].innovations")
+            for k in range(self._statuses.length)
+        ]
         for index, value in enumerate(program.tuning):
             self.write(self._readings.offset_bytes, struct.pack("<f", value))
             self.call(calls.TUNE, index, 0)
@@ -48,17 +52,20 @@ class Machine(ABC):
         # The statuses follow the estimates in memory, so that one read takes both.
         first, outputs = self._estimates.offset_bytes, self._estimates.length
         size = self._statuses.offset_bytes + 4 * self._statuses.length - first
-        results = []
+        results, innovations = [], []
         for ticks, row in zip(
             (rows.ticks & TICKS_MASK).tolist(), rows.single_precision(), strict=True
         ):
             self.write(self._readings.offset_bytes, row.tobytes())
             self.call(calls.STEP, ticks, 0)
             results.append(self.read(first, size))
+            for buffer in self._innovations:
+                innovations.append(self.read(buffer.offset_bytes, buffer.size_bytes))
         words = np.frombuffer(b"".join(results), "<i4").reshape(len(rows), -1)
         floats = words[:, :outputs].view("<f4").astype(np.float64)
         statuses = words[:, -self._statuses.length :].astype(np.int64)
-        return Estimates(floats[:, 0::2], floats[:, 1::2], statuses)
+        pairs = np.frombuffer(b"".join(innovations), "<f4").reshape(len(rows), -1, 2)
+        return Estimates(floats[:, 0::2], floats[:, 1::2], statuses, pairs.astype(np.float64))
 
     def covariance(self, estimator: int) -> Floats:
         is_ensemble = self.program.design.estimators[estimator].filter.kind == "ensemble"

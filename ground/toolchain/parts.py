@@ -1,5 +1,7 @@
 """The onboard objects that a design needs around its models, with their tuning."""
 
+from sigmasat.ground.attitude.design import AttitudeDesign
+from sigmasat.ground.attitude.onboard import attitude_part
 from sigmasat.ground.design import Design, EstimatorDesign, Part
 from sigmasat.ground.toolchain.filter_parts import filter_part
 from sigmasat.shared.protocol import MISSION_HASH_WORDS
@@ -44,6 +46,9 @@ def _estimator(board: Design, design: EstimatorDesign, first: int) -> Part:
             "gap_s": design.filter.gap_s,
         },
     )
+    common = {"filter": filter_part(design), "inputs": inputs}
+    if isinstance(design, AttitudeDesign):
+        return attitude_part(board, design, common, first)
     copied = ("reference", "low", "high", "stuck_after")
     sensors = Part(
         "runtime.sensors",
@@ -67,5 +72,5 @@ def _estimator(board: Design, design: EstimatorDesign, first: int) -> Part:
         },
         {"reference": [each.reference for each in design.derived]},
     )
-    parts = {"filter": filter_part(design), "inputs": inputs, "sensors": sensors}
-    return Part("runtime.estimator", "Estimator", {**parts, "outputs": outputs})
+    parts = {**common, "sensors": sensors, "outputs": outputs}
+    return Part("runtime.scalar_estimator", "ScalarEstimator", parts)

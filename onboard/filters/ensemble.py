@@ -116,6 +116,12 @@ class Ensemble(Filter):
             self.sigma[i] = sqrt(self._covariance(self.anomalies[i], self.anomalies[i]))
         return self._bound_mean()
 
+    def variance_along(self, weights: Floats) -> float:
+        fill(self.noise, 0.0)
+        for i in range(len(weights)):
+            add_scaled(self.noise, weights[i], self.anomalies[i])
+        return self._covariance(self.noise, self.noise)
+
     def commit(self) -> None:
         self._keep_mean()
         copy_ints(self.random.kept_bits, self.random.bits)

@@ -50,10 +50,8 @@ class Filter:
         self._advance_mean(step, self.centre)
         value = step.inputs[k]
         step.inputs[k] = value + error
-        self.model.begin(step)
         self._advance_mean(step, self.plus)
         step.inputs[k] = value
-        self.model.begin(step)
         for i in range(self.states):
             self.plus[i] = (self.plus[i] - self.centre[i]) * weight
         self.widen(self.plus)
@@ -64,6 +62,10 @@ class Filter:
     def summarise(self) -> int:
         """Applies the bounds, and brings `mean` and `sigma` up to date."""
         return 0
+
+    def variance_along(self, weights: Floats) -> float:
+        """Of a weighted sum of the first states."""
+        return 0.0
 
     def commit(self) -> None:
         """Keeps the estimate for roll_back()."""

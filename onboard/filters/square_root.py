@@ -87,6 +87,13 @@ class SquareRootFilter(Filter):
         standard_deviations(self.root, self.sigma)
         return self._bound_mean()
 
+    def variance_along(self, weights: Floats) -> float:
+        variance = 0.0
+        for j in range(self.size):
+            along = dot(weights, self.root[j])
+            variance += along * along
+        return variance
+
     def commit(self) -> None:
         self._keep_mean()
         copy_root(self.kept_root, self.root)

@@ -38,6 +38,7 @@ class Battery(Model):
         self.ocv_V = Curve(ocv_points)
         # The current times the resistances' Arrhenius factor: what they see at 25 C.
         self.effective_current_A = 0.0
+        self.cold_factor = 0.0
         self.soc_change = 0.0
         self.settled_V = floats(branches)
         self.settling = floats(branches)  # the share of the way there that one step covers
@@ -45,14 +46,15 @@ class Battery(Model):
     def begin(self, step: Step) -> None:
         self.blind = step.held[CURRENT_A] != 0
         coldness = 1.0 / (step.inputs[TEMPERATURE_C] + ZERO_CELSIUS_K) - 1.0 / NOMINAL_TEMPERATURE_K
-        self.effective_current_A = step.inputs[CURRENT_A] * exp(self.tuning.activation_K * coldness)
+        self.cold_factor = exp(self.tuning.activation_K * coldness)
+        self.effective_current_A = step.inputs[CURRENT_A] * self.cold_factor
 
     def prepare(self, parameters: Floats, step: Step) -> None:
         # One reading says nothing of the current over a longer gap than this.
         charge_As = step.inputs[CURRENT_A] * min(step.dt_s, UNSEEN_MEMORY_S)
         self.soc_change = charge_As / (SECONDS_PER_HOUR * parameters[CAPACITY_AH])
         # Branch k has R = 8 Rd / (pi (2k + 1))^2 and C = Cd / 2.
-        first_V = 8.0 / PI_SQUARED * parameters[RD_OHM] * self.effective_current_A
+        first_V = 8.0 / PI_SQUARED * parameters[RD_OHM] * step.inputs[CURRENT_A] * self.cold_factor
         first_decay = PI_SQUARED / 4.0 * step.dt_s / (parameters[RD_OHM] * parameters[CD_F])
         for k in range(self.branches):
             speed = float((2 * k + 1) * (2 * k + 1))

@@ -31,7 +31,7 @@ class Model:
         """The step was good. What a model remembers must change only here."""
 
     def begin(self, step: Step) -> None:
-        """Work that depends on the step alone. Called before the rest, perhaps again."""
+        """Work that depends on the step alone. Called once, before the rest."""
 
     def prepare(self, parameters: Floats, step: Step) -> None:
         """Work that depends on the parameters. Called before advance() when they have changed."""

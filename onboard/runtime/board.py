@@ -50,6 +50,9 @@ class Board:
             if elapsed != BACKWARD:
                 dt_s = elapsed / self.tuning.ticks_per_s
                 status = estimator.step(dt_s, self.readings, self.estimates)
+            else:
+                fill(estimator.innovations, 0.0)
+                estimator.stand_down(self.estimates)
             self.statuses[index] = status
             together |= status
         fill(self.readings, MISSING)

@@ -1,34 +1,29 @@
 """One estimator. A step commits or rolls back, returns status flags, and never raises."""
 
 from sigmasat.onboard.filters.filter import Filter
-from sigmasat.onboard.primitives import FLOAT_ERRORS, Floats
+from sigmasat.onboard.maths.vectors import fill
+from sigmasat.onboard.primitives import FLOAT_ERRORS, Floats, floats
 from sigmasat.onboard.runtime.inputs import Inputs
-from sigmasat.onboard.runtime.outputs import Outputs
-from sigmasat.onboard.runtime.sensors import Sensors
 from sigmasat.shared.constants import FAULTS_TO_RESTART, HUGE
 from sigmasat.shared.status import PREDICTED_ONLY, RESTARTED, ROLLED_BACK
 
 
 class Estimator:
-    def __init__(
-        self, estimate: Filter, inputs: Inputs, sensors: Sensors, outputs: Outputs
-    ) -> None:
+    def __init__(self, estimate: Filter, inputs: Inputs, channels: int) -> None:
         self.filter = estimate
         self.inputs = inputs
-        self.sensors = sensors
-        self.outputs = outputs
+        self.innovations = floats(2 * channels)  # each, then its sigma: 0 if there was no reading
         self.faults = 0  # in a row
         self.owed_s = 0.0  # the time of steps that were rolled back
 
     def start(self, estimates: Floats) -> None:
         self.inputs.start()
-        self.sensors.start()
         self.filter.model.start()
         self.filter.model.begin(self.inputs.step)
-        self.filter.start()
+        self._start_parts()
         self.filter.summarise()
-        self.outputs.derive(self.filter)
-        self._commit(estimates)
+        self._finish()
+        self._commit(estimates, False)
 
     def step(self, dt_s: float, readings: Floats, estimates: Floats) -> int:
         status = self.inputs.take(dt_s + self.owed_s, readings)
@@ -36,44 +31,64 @@ class Estimator:
             outcome = self._attempt(readings)
         except FLOAT_ERRORS:
             outcome = ROLLED_BACK
-        if outcome != ROLLED_BACK:
-            self._commit(estimates)
+        if not outcome & ROLLED_BACK:
+            self._commit(estimates, True)
             return status | outcome
+        fill(self.innovations, 0.0)
         self.faults += 1
         if self.faults >= FAULTS_TO_RESTART:
             self.start(estimates)
             return status | PREDICTED_ONLY | ROLLED_BACK | RESTARTED
         self.filter.roll_back()
         self.filter.summarise()
+        self.stand_down(estimates)
         self.owed_s += dt_s
         return status | PREDICTED_ONLY | ROLLED_BACK
+
+    def stand_down(self, estimates: Floats) -> None:
+        """For a step that gave no estimate: stops acting on the last one."""
+
+    def _start_parts(self) -> None:
+        """Starts the filter, and whatever else a subclass has."""
+
+    def _begin(self) -> None:
+        self.filter.model.begin(self.inputs.step)
+
+    def _fuse(self, readings: Floats) -> int:
+        return 0
+
+    def _finish(self) -> int:
+        """The last work that may fail, by returning ROLLED_BACK."""
+        return 0
+
+    def _report(self, estimates: Floats, is_step: bool) -> None:
+        """Writes the outputs of a committed estimate."""
 
     def _attempt(self, readings: Floats) -> int:
         step = self.inputs.step
         status = 0
-        self.filter.model.begin(step)
+        fill(self.innovations, 0.0)
+        self._begin()
         if step.dt_s > 0.0 and not self.filter.model.still:
             status = self.filter.predict(step)
             self.inputs.widen_for_unseen(self.filter)
-        status |= self.sensors.fuse(self.filter, readings)
+        status |= self._fuse(readings)
         # Before the bounds are applied, or they would hide an infinity.
-        if not _all_finite(self.filter.mean):
+        if not all_finite(self.filter.mean):
             return ROLLED_BACK
         status |= self.filter.summarise()
-        self.outputs.derive(self.filter)
-        if not _all_finite(self.filter.sigma) or not _all_finite(self.outputs.derived):
-            return ROLLED_BACK
-        return status
+        status |= self._finish()
+        return status if all_finite(self.filter.sigma) else ROLLED_BACK
 
-    def _commit(self, estimates: Floats) -> None:
+    def _commit(self, estimates: Floats, is_step: bool) -> None:
         self.filter.commit()
         self.filter.model.commit()
-        self.outputs.write(self.filter, estimates)
+        self._report(estimates, is_step)
         self.faults = 0
         self.owed_s = 0.0
 
 
-def _all_finite(values: Floats) -> bool:
+def all_finite(values: Floats) -> bool:
     total = 0.0
     for i in range(len(values)):
         total += abs(values[i])

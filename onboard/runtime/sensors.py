@@ -1,7 +1,7 @@
 """Decides which readings a filter may fuse: valid range, innovation gate, and stuck sensors."""
 
 from sigmasat.onboard.filters.filter import Filter
-from sigmasat.onboard.primitives import Final, Floats, Table, floats, ints
+from sigmasat.onboard.primitives import Final, Floats, Table, floats, ints, sqrt
 from sigmasat.shared.constants import HUGE
 from sigmasat.shared.status import (
     PREDICTED_ONLY,
@@ -39,7 +39,7 @@ class Sensors:
             self.repeats[k] = 0
             self.pull[k] = 0.0
 
-    def fuse(self, estimate: Filter, readings: Floats) -> int:
+    def fuse(self, estimate: Filter, readings: Floats, innovations: Floats) -> int:
         """Offers the readings one at a time, and returns status flags."""
         status = PREDICTED_ONLY
         for k in range(len(self.reading)):
@@ -51,7 +51,7 @@ class Sensors:
             elif self._is_stuck(k, value):
                 status |= READING_REJECTED | SENSOR_STUCK
             elif not estimate.model.blind:
-                outcome = self._gate(estimate, k, value - self.tuning.reference[k])
+                outcome = self._gate(estimate, k, value - self.tuning.reference[k], innovations)
                 status |= outcome
                 if not outcome & READING_REJECTED:
                     status &= ~PREDICTED_ONLY
@@ -69,10 +69,12 @@ class Sensors:
         fought = self.pull[k] * self.pull[k] > tuning.gate_squared * tuning.variance[k]
         return fought and 0 < tuning.stuck_after[k] <= self.repeats[k]
 
-    def _gate(self, estimate: Filter, k: int, value: float) -> int:
+    def _gate(self, estimate: Filter, k: int, value: float, innovations: Floats) -> int:
         variance = self.tuning.variance[k]
         status = estimate.expect(k, variance)
         innovation = value - estimate.expected
+        innovations[2 * k] = innovation
+        innovations[2 * k + 1] = sqrt(estimate.innovation_variance)
         if innovation * innovation > self.tuning.gate_squared * estimate.innovation_variance:
             self.rejections[k] += 1
             if self.rejections[k] < self.tuning.recover_after:

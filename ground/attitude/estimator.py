@@ -1,0 +1,117 @@
+"""The twin's attitude estimator."""
+
+import copy
+import math
+
+import numpy as np
+
+from sigmasat.ground.arrays import Floats
+from sigmasat.ground.attitude.control import Knowledge
+from sigmasat.ground.attitude.design import AttitudeDesign
+from sigmasat.ground.attitude.fusion import Fusion
+from sigmasat.ground.attitude.vector import Vector
+from sigmasat.ground.design import CLOCK_COLUMNS
+from sigmasat.ground.models.attitude import BIAS, ERROR, Attitude, error_rotation
+from sigmasat.ground.orbit.environment import surroundings
+from sigmasat.ground.runtime.estimator import Estimator
+from sigmasat.ground.times import unix_s_of
+from sigmasat.shared.attitude import COARSE_RAD, FIELD, LAST_DAY, LONGEST_DAY_S, SUN, SUNLIT_SIGMA
+from sigmasat.shared.status import INPUT_HELD, REFERENCE_DOUBTFUL, WEAK_GEOMETRY
+
+
+class AttitudeEstimator(Estimator):
+    design: AttitudeDesign
+
+    def look_ahead(self, readings: Floats) -> None:
+        """The references of a whole block at once, as their libraries are slow to call."""
+        if self.design.elements:
+            self._clock = [self.board.columns.index(name) for name in CLOCK_COLUMNS]
+            day, second = readings[:, self._clock].T
+            valid = (np.abs(day) <= LAST_DAY) & (second >= 0.0) & (second <= LONGEST_DAY_S)
+            times = zip(day[valid].tolist(), second[valid].tolist(), strict=True)
+            self._row_of = {time: row for row, time in enumerate(times)}
+            if valid.any():
+                unix_s = unix_s_of(day[valid], second[valid])
+                self._sky = surroundings(self.design.elements, self.design.igrf_degree, unix_s)
+
+    def stand_down(self) -> None:
+        self._control.stand_down()
+        self.derived = self._estimates + self._control.outputs
+
+    def _start_parts(self) -> None:
+        assert isinstance(self.filter.model, Attitude)
+        self._model = self.filter.model
+        self._vectors = [Vector(each, self.board.columns) for each in self.design.vectors]
+        self._fusion = Fusion(self.design, self._vectors, self.filter, self._model)
+        self._control = copy.deepcopy(self.design.twin_control)
+        self._sky_row: int | None = None
+        self._field_body_nT: Floats | None = None
+
+    def _begin(self) -> None:
+        self.filter.mean = self._model.carry(self.filter.mean, self.inputs.step)
+
+    def _fuse(self, readings: list[float]) -> int:
+        status = self._look_up(readings) if self.design.elements else 0
+        row, unknown = self._sky_row, np.zeros(3)
+        modelled = {
+            FIELD: unknown if row is None else self._sky.field_teme_nT[row],
+            SUN: unknown if row is None else self._sky.sun_teme[row],
+        }
+        self._field_body_nT = None
+        for vector in self._vectors:
+            vector.present = False
+            if vector.design.source != FIELD or not self._control.coils_on:
+                status |= vector.take(readings, modelled)
+                if vector.design.source == FIELD and vector.has_body:
+                    self._field_body_nT = self._fusion.without_offset(vector)
+        status |= self._fusion.fuse(self.inputs.step)
+        self.innovations = self._fusion.innovations.ravel().tolist()
+        return status
+
+    def _look_up(self, readings: list[float]) -> int:
+        row = self._row_of.get((readings[self._clock[0]], readings[self._clock[1]]))
+        self._sky_row = None if row is None or self._sky.lost[row] else row
+        if row is None:
+            return INPUT_HELD | REFERENCE_DOUBTFUL
+        return REFERENCE_DOUBTFUL if self._sky.doubtful[row] else 0
+
+    def _finish(self) -> int:
+        return WEAK_GEOMETRY if self.filter.sigma[ERROR].max() > COARSE_RAD else 0
+
+    def _report(self, is_step: bool) -> None:
+        known, factor = self._knowledge(), self.filter.factor()[ERROR]
+        w, x, y, z = known.attitude
+        # An error e moves the quaternion by e q / 2, and to second order shortens it.
+        moves = np.array([[x, y, z], [w, z, -y], [-z, w, x], [y, -x, w]]) @ factor / 2.0
+        quaternion_sigma = np.sqrt(
+            np.vecdot(moves, moves) + (known.attitude_sigma_rad**2 / 8.0) ** 2
+        )
+        values = [*known.attitude, *known.rate_body_rad_s, *self.filter.mean]
+        sigmas = [*quaternion_sigma, *[known.rate_sigma_rad_s] * 3, *self.filter.sigma]
+        self._estimates = [each for pair in zip(values, sigmas, strict=True) for each in pair]
+        if self.design.elements:
+            sunlit = 0.0 if self._sky_row is None else self._sky.sunlit[self._sky_row]
+            self._estimates += [sunlit, SUNLIT_SIGMA]
+        if is_step:
+            self._control.decide(known)
+        self.derived = self._estimates + self._control.outputs
+
+    def _knowledge(self) -> Knowledge:
+        step, mean, sigma, row = (
+            self.inputs.step,
+            self.filter.mean,
+            self.filter.sigma,
+            self._sky_row,
+        )
+        noise_rad_s = self.filter.space.drift[0] / math.sqrt(step.dt_s) if step.dt_s else 0.0
+        return Knowledge(
+            step.dt_s,
+            (error_rotation(mean) * self._model.rotation).as_quat(scalar_first=True),
+            float(sigma[ERROR].max()),
+            np.multiply(step.inputs, self._model.rad_s_per_unit) - mean[BIAS],
+            math.hypot(sigma[BIAS].max(), noise_rad_s),
+            self._field_body_nT,
+            None
+            if row is None
+            else (self._sky.position_teme_km[row], self._sky.velocity_teme_km_s[row]),
+        )

@@ -1,0 +1,37 @@
+"""The twin's usual estimator: each sensor is one number, and the outputs are the state itself."""
+
+from sigmasat.ground.runtime.estimator import Estimator
+from sigmasat.ground.runtime.sensors import SensorGate
+from sigmasat.shared.constants import HUGE
+from sigmasat.shared.status import PREDICTED_ONLY, READING_MISSING, READING_REJECTED, ROLLED_BACK
+
+
+class ScalarEstimator(Estimator):
+    def _start_parts(self) -> None:
+        design = self.design
+        self._places = self.board.places(design.sensors)
+        self._gates = [SensorGate(k, each, design.filter) for k, each in enumerate(design.sensors)]
+        self.filter.start()
+
+    def _fuse(self, readings: list[float]) -> int:
+        status = PREDICTED_ONLY
+        self.innovations = []
+        for gate, place in zip(self._gates, self._places, strict=True):
+            outcome = gate.offer(self.filter, readings[place], self.inputs.step)
+            self.innovations += gate.innovation
+            status |= outcome & ~PREDICTED_ONLY
+            if not outcome & (PREDICTED_ONLY | READING_MISSING | READING_REJECTED):
+                status &= ~PREDICTED_ONLY
+        return status
+
+    def _finish(self) -> int:
+        """A derived output is what a perfect sensor of it would be expected to read."""
+        derived = []
+        for channel, output in enumerate(self.design.derived, start=len(self.design.sensors)):
+            self.filter.expect(channel, 0.0, self.inputs.step)
+            sigma = max(self.filter.innovation_variance, 0.0) ** 0.5
+            derived += [self.filter.expected + output.reference, sigma]
+        if not sum(map(abs, derived)) < HUGE:
+            return ROLLED_BACK
+        self.derived = derived
+        return 0

@@ -1,0 +1,32 @@
+"""The usual estimator: each sensor is one number, and the outputs are the state itself."""
+
+from sigmasat.onboard.filters.filter import Filter
+from sigmasat.onboard.primitives import Floats
+from sigmasat.onboard.runtime.estimator import Estimator, all_finite
+from sigmasat.onboard.runtime.inputs import Inputs
+from sigmasat.onboard.runtime.outputs import Outputs
+from sigmasat.onboard.runtime.sensors import Sensors
+from sigmasat.shared.status import ROLLED_BACK
+
+
+class ScalarEstimator(Estimator):
+    def __init__(
+        self, estimate: Filter, inputs: Inputs, sensors: Sensors, outputs: Outputs
+    ) -> None:
+        super().__init__(estimate, inputs, len(sensors.reading))
+        self.sensors = sensors
+        self.outputs = outputs
+
+    def _start_parts(self) -> None:
+        self.sensors.start()
+        self.filter.start()
+
+    def _fuse(self, readings: Floats) -> int:
+        return self.sensors.fuse(self.filter, readings, self.innovations)
+
+    def _finish(self) -> int:
+        self.outputs.derive(self.filter)
+        return 0 if all_finite(self.outputs.derived) else ROLLED_BACK
+
+    def _report(self, estimates: Floats, is_step: bool) -> None:
+        self.outputs.write(self.filter, estimates)
