@@ -11,7 +11,6 @@ import numpy as np
 from sgp4.api import Satrec
 
 from sigmasat.ground.arrays import Floats
-from sigmasat.ground.errors import InputError
 from sigmasat.ground.orbit.elements import Elements, parse_elements
 from sigmasat.ground.orbit.igrf import field_teme_nT
 from sigmasat.ground.orbit.times import DAY_S, DAY_ZERO_UNIX_S
@@ -49,20 +48,22 @@ def verification_set() -> list[tuple[str, str]]:
     return [pair for pair in pairs if Satrec.twoline2rv(*pair).method == "n"]
 
 
-def sgp4_errors(pair: tuple[str, str], days: Floats) -> tuple[float, int]:
-    """The worst distance in km from the package, which reads the TLE for itself, and the number
-    of times that only one of the two flags."""
+def sgp4_errors(pair: tuple[str, str], days: Floats) -> tuple[float, int, int]:
+    """Against the package, which reads the TLE for itself.
+
+    Gives the worst distance in km, the times flagged wrongly, and those flagged only on board
+    after the package has itself reported a failure.
+    """
     satrec = Satrec.twoline2rv(*pair)
     whole = np.full(len(days), satrec.jdsatepoch)
     errors, wanted_km, _ = satrec.sgp4_array(whole, satrec.jdsatepochF + days)
-    try:
-        (elements,) = parse_elements("\n".join(pair))
-    except InputError:
-        return 0.0, int(np.sum(errors == 0))
+    (elements,) = parse_elements("\n".join(pair))
     got = onboard_surroundings(elements, 10, elements.epoch_unix_s + days * DAY_S)
+    failed = errors != 0
     distance_km = np.linalg.norm(got.position_teme_km - wanted_km, axis=1)
-    worst_km = distance_km[(errors == 0) & ~got.lost].max(initial=0.0)
-    return float(worst_km), int(np.sum(got.lost != (errors != 0)))
+    worst_km = distance_km[~failed & ~got.lost].max()
+    revived = got.lost & ~failed & np.logical_or.accumulate(failed)
+    return float(worst_km), int(np.sum((got.lost != failed) & ~revived)), int(np.sum(revived))
 
 
 def ephemeris_sun_teme(unix_s: Floats) -> Floats:
@@ -100,7 +101,7 @@ def field_error_deg(reference_degree: int, count: int = 5000) -> float:
 
 def pole_crossings_unix_s(elements: Elements) -> Floats:
     """Of an orbit like POLAR: over the north pole, then over the south pole."""
-    minutes = np.array([0.0, 720.0 / elements.mean_motion_rev_day])
+    minutes: Floats = np.array([0.0, 720.0 / elements.mean_motion_rev_day])
     for k in (0, 1) * 4:
         _, position_km, velocity_km_s = elements.satrec.sgp4_tsince(minutes[k])
         across_km_s = np.array(velocity_km_s[:2])
@@ -128,11 +129,13 @@ def figures() -> Iterator[Figure]:
     cases = np.array([sgp4_errors(p, np.linspace(0.0, 1.0, 1441)) for p in verification_set()])
     what = f"SGP4, the {len(cases)} near-Earth verification cases, each minute of the first day"
     yield at_most(f"{what}: worst distance", cases[:, 0].max(), 1, "km")
-    yield at_most("Of those minutes, flagged by only one of the two", cases[:, 1].sum(), 0)
+    what = "Minutes flagged by the package alone, or by the board alone before re-entry"
+    yield at_most(what, cases[:, 1].sum(), 0)
+    yield reported("Minutes flagged by the board alone, after re-entry", cases[:, 2].sum())
     real = np.array([sgp4_errors(p, np.linspace(0.0, 14.0, 1000)) for p in cubesat_sets()])
     what = f"SGP4, {len(real)} TLEs of SUCHAI-3, LightSail 2 and SPROUT, up to 14 days"
     yield at_most(f"{what}: worst distance", real[:, 0].max(), 5, "km")
-    yield at_most("Of those times, flagged by only one of the two", real[:, 1].sum(), 0)
+    yield at_most("Of those times, flagged by only one of the two", real[:, 1:].sum(), 0)
     yield at_most("Sun against ERFA, 2020 to 2040: worst angle", sun_error_deg(), 0.02, "deg")
     what = "Field at degree 10, at 500 km and over the poles: worst angle to ppigrf at degree"
     yield at_most(f"{what} 10", field_error_deg(10), 0.1, "deg")

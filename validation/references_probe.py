@@ -25,8 +25,15 @@ from sigmasat.onboard.primitives import floats, ints
 from sigmasat.shared.calls import STEP
 
 
+# Board, Estimator and Link hold the buffers that a Machine expects.
+class Estimator:
+    def __init__(self) -> None:
+        self.innovations = floats(2)
+
+
 class Board:
     def __init__(self) -> None:
+        self.estimators = (Estimator(),)
         self.readings = floats(2)
         self.estimates = floats(14)
         self.statuses = ints(1)
