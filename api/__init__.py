@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 __version__ = "0.1.0"
 
 if TYPE_CHECKING:
+    from sigmasat.ground.calibration import calibrate as calibrate
     from sigmasat.ground.errors import BoardError as BoardError
     from sigmasat.ground.errors import BuildError as BuildError
     from sigmasat.ground.errors import InputError as InputError
@@ -33,6 +34,7 @@ _HOMES = {
     "SigmasatError": "ground.errors",
     "Status": "ground.status",
     "build": "ground.toolchain.build",
+    "calibrate": "ground.calibration",
     "estimate": "ground.run",
     "export": "ground.export",
     "forecast": "ground.forecast",

@@ -2,7 +2,12 @@
 
 import sys
 
-from benchmarks import battery, ensemble
+from benchmarks import attitude, battery, ensemble
 from validation.figures import publish
 
-sys.exit(publish("speed.md", {"battery": battery.figures, "ensemble": ensemble.figures}))
+sys.exit(
+    publish(
+        ["speed.md"],
+        {"battery": battery.figures, "ensemble": ensemble.figures, "attitude": attitude.figures},
+    )
+)

@@ -113,6 +113,20 @@ def export(
 
 
 @app.command()
+def calibrate(
+    mission: MissionPath,
+    telemetry: Telemetry,
+    output: Annotated[
+        Path | None, typer.Option("-o", "--output", help="Write the mission.")
+    ] = None,
+    as_json: Json = False,
+    settings: Settings = None,
+) -> None:
+    """Find the magnetometer's offset, scale and skew from the field's strength along the orbit."""
+    printing.show(sigmasat.calibrate(load(mission, settings), telemetry, output), as_json)
+
+
+@app.command()
 def build(
     mission: MissionPath,
     arch: Annotated[

@@ -13,13 +13,19 @@ if TYPE_CHECKING:
     from sigmasat.ground.tracking import RunReport
 
 _PLAIN_PROGRESS_LINES = 5
+_NOT_LISTED = ("flags", "warnings")
 
 
 def show(report: Any, as_json: bool) -> None:
+    for warning in getattr(report, "warnings", ()):
+        print(f"warning: {warning}", file=sys.stderr)
     if as_json:
-        print(json.dumps(dataclasses.asdict(report)))
+        print(json.dumps(dataclasses.asdict(report), default=lambda array: array.tolist()))
         return
-    facts = {k: v for k, v in vars(report).items() if v is not None and k != "flags"}
+    facts = {k: v for k, v in vars(report).items() if v is not None and k not in _NOT_LISTED}
+    # A report that gives mission keys lists them in place of its arrays.
+    facts = {k: v for k, v in facts.items() if not hasattr(v, "tolist") or v.ndim == 0}
+    facts |= facts.pop("keys", {})
     if "passed" in facts:
         print("PASSED" if facts.pop("passed") else "FAILED")
     width = max(map(len, facts))
@@ -69,4 +75,4 @@ def progress_bar(label: str) -> Iterator[Callable[[int, int], None]]:
 def _text(value: object) -> str:
     if isinstance(value, bool):
         return "yes" if value else "no"
-    return f"{value:.3g}" if isinstance(value, float) else str(value)
+    return f"{value:.{3 if abs(value) < 100 else 6}g}" if isinstance(value, float) else str(value)

@@ -2,7 +2,18 @@
 
 import sys
 
-from validation import battery, consistency, flux, orbit_thermal, rod, tube
+from validation import (
+    attitude,
+    battery,
+    calibration,
+    closed_loop,
+    consistency,
+    flux,
+    orbit,
+    orbit_thermal,
+    rod,
+    tube,
+)
 from validation.figures import publish
 
 STUDIES = {
@@ -13,6 +24,10 @@ STUDIES = {
     "consistency": consistency.figures,
     "flux": flux.experiment_figures,
     "rod_flux": flux.rod_study,
+    "attitude": attitude.figures,
+    "orbit": orbit.figures,
+    "calibration": calibration.figures,
+    "closed_loop": closed_loop.figures,
 }
 
-sys.exit(publish("accuracy.md", STUDIES))
+sys.exit(publish(["accuracy.md", "orbit.md"], STUDIES))

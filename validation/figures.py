@@ -2,7 +2,7 @@
 
 import re
 import sys
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -45,7 +45,7 @@ def table(figures: Iterable[Figure]) -> str:
     return "| | measured | target |\n|---|---|---|\n" + "".join(rows)
 
 
-def publish(page: str, studies: Mapping[str, Callable[[], Iterable[Figure]]]) -> int:
+def publish(pages: Sequence[str], studies: Mapping[str, Callable[[], Iterable[Figure]]]) -> int:
     """Runs the studies named on the command line, or all, and rewrites their tables in the docs.
 
     Returns the exit status: 1 if a target is missed.
@@ -59,11 +59,17 @@ def publish(page: str, studies: Mapping[str, Callable[[], Iterable[Figure]]]) ->
             continue
         print(f"{name}\n{table(figures)}", flush=True)
         missed |= not all(each.met for each in figures)
-        marked = re.compile(f"(<!-- {name} -->\n).*?(<!-- end -->)", re.DOTALL)
-        text = (DOCS / page).read_text(encoding="utf-8")
-        found = marked.search(text)
-        if found is None:
-            raise LookupError(f"{page} has no place for the table <!-- {name} -->")
-        text = f"{text[: found.end(1)]}\n{table(figures)}\n{text[found.start(2) :]}"
-        (DOCS / page).write_text(text, encoding="utf-8")
+        _rewrite_table(pages, name, table(figures))
     return int(missed)
+
+
+def _rewrite_table(pages: Iterable[str], name: str, rows: str) -> None:
+    marked = re.compile(f"(<!-- {name} -->\n).*?(<!-- end -->)", re.DOTALL)
+    for path in (DOCS / page for page in pages):
+        text = path.read_text(encoding="utf-8")
+        if found := marked.search(text):
+            path.write_text(
+                f"{text[: found.end(1)]}\n{rows}\n{text[found.start(2) :]}", encoding="utf-8"
+            )
+            return
+    raise LookupError(f"the docs have no place for the table <!-- {name} -->")

@@ -20,6 +20,9 @@ class VectorDesign:
     offset: Floats
     calibration: Floats
     sigma: Floats
+    delay_s: float
+    disturbance_gain: float
+    disturbance_memory_s: float
     offset_state: int | None
 
 

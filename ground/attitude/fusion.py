@@ -31,7 +31,7 @@ class Fusion:
         self._filter.summarise()
         self.innovations = np.zeros_like(self.innovations)
         present = [vector for vector in self._vectors if vector.present]
-        plausible = [vector for vector in present if self._has_right_length(vector)]
+        plausible = [vector for vector in present if self._has_right_length(vector, step.dt_s)]
         is_lost = any(each.rejections >= self._design.filter.recover_after for each in present)
         status = self._align(plausible[:2], is_lost) | (
             READING_REJECTED if present != plausible else 0
@@ -52,10 +52,14 @@ class Fusion:
     def _sigma(self, vector: Vector) -> float:
         return math.hypot(vector.design.sigma.max(), self._offset_sigma(vector))
 
-    def _has_right_length(self, vector: Vector) -> bool:
+    def _has_right_length(self, vector: Vector, dt_s: float) -> bool:
         """A vector of the wrong length is disturbed, whatever the attitude may be."""
         mismatch = math.hypot(*self.without_offset(vector)) - math.hypot(*vector.reference)
-        return abs(mismatch) <= self._gate_sigma * self._sigma(vector)
+        limit = self._gate_sigma * self._sigma(vector)
+        # Capped, so that one wild reading is soon forgotten.
+        share = dt_s / (dt_s + vector.design.disturbance_memory_s)
+        vector.disturbance += share * (min(abs(mismatch), limit) ** 2 - vector.disturbance)
+        return abs(mismatch) <= limit
 
     def _align(self, vectors: list[Vector], is_lost: bool) -> int:
         if not vectors:
@@ -98,7 +102,9 @@ class Fusion:
     def _fuse_vector(self, vector: Vector, step: Step) -> int:
         estimate, model, reference = self._filter, self._model, vector.reference
         model.reference, model.offset_state = reference, vector.design.offset_state
-        measured = model.rotation.apply(vector.body) - reference
+        # A late reading is turned on by what the body has turned since, to first order.
+        body = vector.body + vector.design.delay_s * np.cross(vector.body, model.rate_rad_s)
+        measured, variances = model.rotation.apply(body) - reference, vector.variances()
         record = self.innovations[self._vectors.index(vector)]
         # The gate bounds each axis from the sigmas alone.
         error_rad, size = estimate.sigma[ERROR], np.abs(reference)
@@ -106,13 +112,13 @@ class Fusion:
         floor = self._offset_sigma(vector) ** 2 + (reference @ reference) * error_rad.max() ** 4
         mean = estimate.mean[:, None]
         record[:, 0] = measured - [model.observe(i, mean, mean, step)[0] for i in range(3)]
-        record[:, 1] = np.sqrt(vector.design.sigma**2 + swing**2 + floor)
+        record[:, 1] = np.sqrt(variances + swing**2 + floor)
         if (np.abs(record[:, 0]) > self._gate_sigma * record[:, 1]).any():
             vector.rejections += 1
             return READING_REJECTED
         vector.rejections = status = 0
         for i in range(3):
-            status |= estimate.expect(i, vector.design.sigma[i] ** 2, step)
+            status |= estimate.expect(i, variances[i], step)
             record[i] = measured[i] - estimate.expected, math.sqrt(estimate.innovation_variance)
             estimate.correct(record[i, 0])
         return status

@@ -38,7 +38,15 @@ def _sky(board: Design, design: AttitudeDesign) -> Part:
 
 def _vector(board: Design, vector: VectorDesign) -> Part:
     place = board.columns.index
-    copied = ("per_full_sun", "offset", "calibration", "constant", "sigma")
+    copied: tuple[str, ...] = (
+        "per_full_sun",
+        "offset",
+        "calibration",
+        "constant",
+        "sigma",
+        "delay_s",
+    )
+    copied += ("disturbance_gain", "disturbance_memory_s")
     return Part(
         "attitude.vector",
         "Vector",

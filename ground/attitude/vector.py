@@ -21,6 +21,7 @@ class Vector:
         self._places = [columns.index(name) for name in design.columns + design.reference_columns]
         self._valid = columns.index(design.valid_column) if design.valid_column else None
         self.rejections = 0  # in a row
+        self.disturbance = 0.0  # the recent mean square of the error in its length
         self.present = False
         self.has_body = False
         self.body: Floats = np.zeros(3)
@@ -52,6 +53,10 @@ class Vector:
             self.body = self.body / np.linalg.norm(self.body)
         self.present = True
         return 0
+
+    def variances(self) -> Floats:
+        """What disturbs the length, which shows, is taken to disturb the direction too."""
+        return self.design.sigma**2 + self.design.disturbance_gain**2 * self.disturbance
 
     def _from_diodes(self, cosines: Floats) -> Floats:
         """Least squares, in which a dark diode only holds down what no lit one sees."""

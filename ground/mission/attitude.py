@@ -155,6 +155,9 @@ class AttitudeSection(EstimatorSection):
             offset=np.array(vector.offset),
             calibration=calibration,
             sigma=np.array(vector.sigma),
+            delay_s=vector.delay_s,
+            disturbance_gain=vector.disturbance_gain,
+            disturbance_memory_s=vector.disturbance_memory_s,
             offset_state=offset_state,
         )
 

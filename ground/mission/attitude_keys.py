@@ -70,12 +70,17 @@ class VectorSection(Section):
     """The corrected vector is matrix (reading - offset), in the reference's unit."""
 
     columns: Columns | None = None
-    photodiodes: Annotated[list[PhotodiodeSection], Field(min_length=3, max_length=32)] | None = None
+    photodiodes: Annotated[list[PhotodiodeSection], Field(min_length=3, max_length=32)] | None = (
+        None
+    )
     valid_column: Column | None = None
     reference: Annotated[Reference, PlainValidator(_parse_reference)]
     sigma: Annotated[tuple[float, ...], PlainValidator(_parse_sigmas)]
     offset: Triple = Field(default_factory=lambda: [0.0] * 3)
     matrix: Annotated[list[Triple], Field(min_length=3, max_length=3)] | None = None
+    delay_s: Annotated[float, Field(ge=-10.0, le=10.0)] = 0.0
+    disturbance_gain: NonNegative = 0.0
+    disturbance_memory_s: Positive = 2.0
     offset_sigma: NonNegative = 0.0
     offset_drift_per_root_s: NonNegative = 0.0
 

@@ -27,7 +27,7 @@ class Attitude(Model):
         self._axes = np.eye(states, 3)
         self._kept = self.rotation = Rotation.from_quat(initial, scalar_first=True)
         self._midway = np.eye(3)
-        self._rate_rad_s = np.zeros(3)
+        self.rate_rad_s = np.zeros(3)
         # The vector that observe() is about.
         self.reference = np.zeros(3)
         self.offset_state: int | None = None
@@ -37,8 +37,8 @@ class Attitude(Model):
 
     def carry(self, mean: Floats, step: Step) -> Floats:
         """Moves the mean's error into the quaternion, and turns that through the step."""
-        self._rate_rad_s = np.multiply(step.inputs, self.rad_s_per_unit) - mean[BIAS]
-        half_turn = Rotation.from_rotvec(self._rate_rad_s * step.dt_s / 2.0)
+        self.rate_rad_s = np.multiply(step.inputs, self.rad_s_per_unit) - mean[BIAS]
+        half_turn = Rotation.from_rotvec(self.rate_rad_s * step.dt_s / 2.0)
         midway = error_rotation(mean) * self._kept * half_turn
         self._midway, self.rotation = midway.as_matrix(), midway * half_turn
         return np.concatenate([np.zeros(3), mean[3:]])
@@ -46,7 +46,7 @@ class Attitude(Model):
     def advance(self, x: Floats, parameters: Floats, step: Step) -> Floats:
         """A point with another bias turns a little further, after its own error."""
         rate_rad_s = np.multiply(step.inputs, self.rad_s_per_unit)[:, None] - x[BIAS]
-        missed = self._midway @ (rate_rad_s - self._rate_rad_s[:, None]) * step.dt_s
+        missed = self._midway @ (rate_rad_s - self.rate_rad_s[:, None]) * step.dt_s
         error, after = x[ERROR], x.copy()
         after[ERROR] += missed + _cross(error, missed) / 2.0 + error * (error * missed).sum(0) / 4.0
         return after
@@ -64,7 +64,7 @@ class Attitude(Model):
 
     def noise(self, parameters: Callable[[], Floats], step: Step) -> Floats | None:
         """The gyro's scale and alignment errors grow with the angle turned."""
-        return self._axes * self._turn_sigma * math.sqrt(math.hypot(*self._rate_rad_s) * step.dt_s)
+        return self._axes * self._turn_sigma * math.sqrt(math.hypot(*self.rate_rad_s) * step.dt_s)
 
 
 def error_rotation(mean: Floats) -> Rotation:

@@ -57,7 +57,7 @@ class AttitudeEstimator(Estimator):
                     if vector.offset_state != NO_OFFSET:
                         self.known.field_body_nT[i] -= self.filter.mean[vector.offset_state + i]
         model: Attitude = self.filter.model  # type: ignore[assignment]
-        status |= self.fusion.fuse(self.filter, model, self.innovations)
+        status |= self.fusion.fuse(self.filter, model, self.inputs.step.dt_s, self.innovations)
         return status
 
     def _finish(self) -> int:
@@ -121,4 +121,5 @@ class AttitudeEstimator(Estimator):
             lever[k % 3] = q[1 + (k + 1) % 3]
             lever[(k + 1) % 3] = -q[1 + k % 3]
         shortening = 0.125 * self.known.attitude_sigma_rad * self.known.attitude_sigma_rad
-        return sqrt(0.25 * self.filter.variance_along(lever) + shortening * shortening)
+        variance = self.filter.variance_along(lever)
+        return sqrt(0.25 * variance + shortening * shortening)

@@ -35,17 +35,20 @@ class Fusion:
         self.measured = floats(3)
 
     def start(self, estimate: Filter) -> None:
+        for vector in self.vectors:
+            vector.disturbance = 0.0
         self.fixed = ALL if self.tuning.initial_sigma_rad > 0.0 else NOTHING
         self._begin_anew(estimate, self.tuning.initial_sigma_rad if self.fixed else UNKNOWN_RAD)
 
-    def fuse(self, estimate: Filter, model: Attitude, innovations: Floats) -> int:
+    def fuse(self, estimate: Filter, model: Attitude, dt_s: float, innovations: Floats) -> int:
         estimate.summarise()
         status = PREDICTED_ONLY
         is_lost = False
         self.candidates = 0
         for vector in self.vectors:
             if vector.present:
-                vector.present = self._nominate(estimate, vector)
+                vector.present = self._nominate(estimate, vector, dt_s)
+                vector.catch_up(model.rate_rad_s)
                 status |= 0 if vector.present else READING_REJECTED
                 is_lost = is_lost or vector.rejections >= self.tuning.recover_after
         status |= self._align(estimate, model, is_lost)
@@ -57,7 +60,7 @@ class Fusion:
                     status &= ~PREDICTED_ONLY
         return status
 
-    def _nominate(self, estimate: Filter, vector: Vector) -> bool:
+    def _nominate(self, estimate: Filter, vector: Vector, dt_s: float) -> bool:
         """A vector of the wrong length is disturbed, whatever the attitude may be."""
         for i in range(3):
             self.measured[i] = vector.body[i]
@@ -65,7 +68,10 @@ class Fusion:
                 self.measured[i] -= estimate.mean[vector.offset_state + i]
         sigma = sqrt(largest_variance(vector.tuning.sigma, 0) + _offset_variance(estimate, vector))
         size = length(vector.reference)
-        if abs(length(self.measured) - size) > self.tuning.gate_sigma * sigma:
+        error = abs(length(self.measured) - size)
+        # Capped, so that one wild reading is soon forgotten.
+        vector.note_length_error(min(error, self.tuning.gate_sigma * sigma), dt_s)
+        if error > self.tuning.gate_sigma * sigma:
             return False
         if self.candidates < 2:
             copy(self.alignment.body[self.candidates], self.measured)
@@ -143,7 +149,7 @@ class Fusion:
             j = (i + 1) % 3
             k = (i + 2) % 3
             swing = abs(reference[j]) * estimate.sigma[k] + abs(reference[k]) * estimate.sigma[j]
-            sigma = sqrt(vector.tuning.sigma[i] * vector.tuning.sigma[i] + swing * swing + floor)
+            sigma = sqrt(vector.variance(i) + swing * swing + floor)
             innovations[first + 2 * i] = self.measured[i] - expected
             innovations[first + 2 * i + 1] = sigma
             is_outside = (
@@ -155,7 +161,7 @@ class Fusion:
         vector.rejections = 0
         status = 0
         for i in range(3):
-            status |= estimate.expect(i, vector.tuning.sigma[i] * vector.tuning.sigma[i])
+            status |= estimate.expect(i, vector.variance(i))
             innovations[first + 2 * i] = self.measured[i] - estimate.expected
             innovations[first + 2 * i + 1] = sqrt(estimate.innovation_variance)
             estimate.correct(innovations[first + 2 * i])

@@ -25,6 +25,9 @@ class VectorTuning:
         self.calibration = matrix(3, 3)
         self.constant = floats(3)
         self.sigma = floats(3)  # along each axis of the reference frame
+        self.delay_s = 0.0
+        self.disturbance_gain = 0.0
+        self.disturbance_memory_s = 0.0
 
 
 class Vector:
@@ -47,6 +50,7 @@ class Vector:
         self.present = False  # both `body` and `reference` are good
         self.has_body = False
         self.rejections = 0  # in a row
+        self.disturbance = 0.0  # the recent mean square of the error in its length
         self.raw = floats(3)
         self.body = floats(3)
         self.reference = floats(3)
@@ -83,6 +87,21 @@ class Vector:
             return READING_REJECTED
         self.present = True
         return 0
+
+    def catch_up(self, rate_rad_s: Floats) -> None:
+        """Turns a late reading on by what the body has turned since, to first order."""
+        cross(self.raw, self.body, rate_rad_s)
+        add_scaled(self.body, self.tuning.delay_s, self.raw)
+
+    def note_length_error(self, error: float, dt_s: float) -> None:
+        share = dt_s / (dt_s + self.tuning.disturbance_memory_s)
+        self.disturbance += share * (error * error - self.disturbance)
+
+    def variance(self, axis: int) -> float:
+        """What disturbs the length, which shows, is taken to disturb the direction too."""
+        sigma = self.tuning.sigma[axis]
+        gain = self.tuning.disturbance_gain
+        return sigma * sigma + gain * gain * self.disturbance
 
     def _take_reference(self, readings: Floats, sky: Sky) -> None:
         if self.source == FIELD:
