@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from sigmasat.ground.arrays import Floats
+from sigmasat.ground.attitude.magnetic_control import DIPOLE_NAMES
 from sigmasat.ground.errors import BoardError, InputError
 from sigmasat.ground.files import PathLike
 from sigmasat.ground.mission.load import Mission
@@ -15,7 +16,7 @@ from sigmasat.ground.packets import Packet, PacketCodec, parse_frame
 from sigmasat.ground.plots import Trace, check_plot_path, plot_estimates
 from sigmasat.ground.rows import Rows
 from sigmasat.ground.runtime.board import Twin
-from sigmasat.ground.simulation.simulate import simulated_rows, simulation_of
+from sigmasat.ground.simulation.simulate import simulated_rows, simulation_of, steers
 from sigmasat.ground.telemetry import read_telemetry
 from sigmasat.ground.toolchain.bundle import bundle_files
 from sigmasat.ground.toolchain.program import Program
@@ -75,11 +76,19 @@ def run_hil(
         )
         bench = _Bench(program, is_native=architecture is not None)
         with deployed(repl, bundle_files(program, architecture), program.mission_hash) as session:
-            for block in _rows(mission, telemetry):
+            if telemetry is None and steers(mission.design):
+                # Each row waits for the board's answer to the one before.
+                blocks = simulated_rows(mission, 1, lambda *_: bench.last_dipole_Am2())
+            else:
+                blocks = _rows(mission, telemetry)
+            for block in blocks:
                 for first in range(0, len(block), _BATCH_ROWS):
-                    bench.step(session, block[first : first + _BATCH_ROWS])
-                    if progress:
-                        progress(bench.comparison.steps, total)
+                    bench.send(session, block[first : first + _BATCH_ROWS])
+                    if bench.waiting >= min(_BATCH_ROWS, total - bench.comparison.steps):
+                        bench.compare()
+                        if progress:
+                            progress(bench.comparison.steps, total)
+            bench.compare()  # in case the file grew meanwhile
             heap_bytes = session.stop()
     comparison = bench.comparison
     report = HilReport(
@@ -108,6 +117,16 @@ def _rows(mission: Mission, telemetry: PathLike | None, *block_rows: int) -> Ite
     return read_telemetry(mission.design, Path(telemetry))
 
 
+def _joined(blocks: list[Rows]) -> Rows:
+    truths = [each.truth for each in blocks if each.truth is not None]
+    return Rows(
+        np.concatenate([each.time_s for each in blocks]),
+        np.concatenate([each.ticks for each in blocks]),
+        np.concatenate([each.readings for each in blocks]),
+        np.concatenate(truths) if truths else None,
+    )
+
+
 class _Bench:
     def __init__(self, program: Program, is_native: bool) -> None:
         design = program.design
@@ -117,15 +136,37 @@ class _Bench:
         self.comparison = Comparison(design)
         self.flags = FlagCounts(design)
         self.trace = Trace()
+        self._outputs = design.outputs
+        self._blocks: list[Rows] = []
+        self._commands: list[bytes] = []
+        self._replies: list[Packet] = []
+        self._last_reply: list[Packet] = []
 
-    def step(self, session: Session, rows: Rows) -> None:
+    @property
+    def waiting(self) -> int:
+        """The steps that the board has answered, and that are not yet compared."""
+        return len(self._replies)
+
+    def send(self, session: Session, rows: Rows) -> None:
         commands = self._codec.step_commands(rows)
-        replies: list[Packet] = []
         try:
-            replies.extend(map(session.exchange, commands))
+            self._replies.extend(map(session.exchange, commands))
         except BoardError as error:
-            raise BoardError(f"{error}, at step {self.comparison.steps + len(replies)}") from None
-        board = self._codec.estimates(replies)
+            raise BoardError(f"{error}, at step {self.comparison.steps + self.waiting}") from None
+        self._blocks.append(rows)
+        self._commands += commands
+        self._last_reply = self._replies[-1:]
+
+    def last_dipole_Am2(self) -> Floats:
+        places = [self._outputs.index(name) for name in DIPOLE_NAMES]
+        return self._codec.estimates(self._last_reply).values[0, places]
+
+    def compare(self) -> None:
+        if not self.waiting:
+            return
+        rows, commands = _joined(self._blocks), self._commands
+        board = self._codec.estimates(self._replies)
+        self._blocks, self._commands, self._replies = [], [], []
         replayed = None
         if self._replay:
             packets = (parse_frame(self._replay.exchange(command)) for command in commands)

@@ -19,6 +19,7 @@ _HALF_TURN_GUARD = 0.01
 @dataclass(frozen=True)
 class Settings:
     inertia_kg_m2: Floats
+    inverse_inertia: Floats
     max_dipole_Am2: Floats
     target_axes_body: Floats  # a row for each axis of the target frame
     residual_Am2: Floats
@@ -26,6 +27,7 @@ class Settings:
     detumble_per_s: float
     stiffness_per_s2: float
     damping_per_s: float
+    gyroscopic: float
     point_below_rad_s: float
     detumble_above_rad_s: float
     point_within_rad: float
@@ -104,7 +106,7 @@ class MagneticControl(Control):
             return
         torque_Nm = _cross(self._dipole_Am2 + self._residual_Am2, field_T)
         torque_Nm -= _cross(rate_rad_s, inertia @ rate_rad_s)
-        change_rad_s = dt_s * np.linalg.solve(inertia, torque_Nm)
+        change_rad_s = dt_s * (settings.inverse_inertia @ torque_Nm)
         if self._model_rate_rad_s is None:
             self._model_rate_rad_s = rate_rad_s - change_rad_s / 2.0
         surprise_rad_s = rate_rad_s - self._model_rate_rad_s - change_rad_s / 2.0
@@ -155,15 +157,19 @@ class MagneticControl(Control):
     def _pointing(self, known: Knowledge) -> Floats:
         """The angular acceleration that a spring and a damper would give."""
         settings, rate_rad_s = self._settings, self._cycle_rate_rad_s
+        wanted_rad_s2 = np.zeros(3)
         axes_body = Rotation.from_quat(known.attitude, scalar_first=True).as_matrix()
         if self._target == "nadir" and known.orbit_teme is not None:
             position, velocity = known.orbit_teme
-            rate_rad_s = rate_rad_s - _cross(position, velocity) @ axes_body / (position @ position)
+            orbit_rad_s = _cross(position, velocity) @ axes_body / (position @ position)
+            rate_rad_s = rate_rad_s - orbit_rad_s
+            wanted_rad_s2 += settings.gyroscopic * _cross(rate_rad_s, orbit_rad_s)
             axes_body = orbit_axes(position, velocity) @ axes_body
         off = settings.target_axes_body.T @ axes_body
         skew = np.array([off[2, 1] - off[1, 2], off[0, 2] - off[2, 0], off[1, 0] - off[0, 1]])
         error_rad = skew / math.sqrt(max(1.0 + np.trace(off), _HALF_TURN_GUARD))
-        return -settings.stiffness_per_s2 * error_rad - settings.damping_per_s * rate_rad_s
+        wanted_rad_s2 -= settings.stiffness_per_s2 * error_rad + settings.damping_per_s * rate_rad_s
+        return wanted_rad_s2
 
     def _command(self, dipole_Am2: Floats, sigma_Am2: float, coils_on: bool) -> None:
         self._dipole_Am2, self.coils_on = dipole_Am2, coils_on

@@ -26,8 +26,9 @@ class ControlSection(Section):
     on_steps: Annotated[int, Field(ge=1, le=1000)] = 3
     longest_step_s: Bounded = 30.0
     detumble_per_s: Gain = 0.005
-    pointing_rad_s: Gain = 0.0015
-    pointing_damping: Annotated[float, Field(gt=0.0, le=100.0)] = 1.5
+    pointing_rad_s: Gain = 0.002
+    pointing_damping: Annotated[float, Field(gt=0.0, le=100.0)] = 0.8
+    nadir_gyroscopic: Annotated[float, Field(ge=0.0, le=100.0)] = 3.0
     point_below_deg_s: Bounded = 0.4
     detumble_above_deg_s: Bounded = 1.0
     point_within_sigma_deg: Bounded = 5.0
@@ -35,7 +36,7 @@ class ControlSection(Section):
         default_factory=lambda: [0.0] * 3
     )
     learn_dipole: bool = True
-    learning_s: Bounded = 100.0
+    learning_s: Bounded = 50.0
 
     @model_validator(mode="after")
     def _has_hysteresis(self) -> Self:
@@ -60,6 +61,7 @@ class ControlSection(Section):
     def _settings(self) -> Settings:
         return Settings(
             inertia_kg_m2=np.array(self.inertia_kg_m2),
+            inverse_inertia=np.linalg.inv(self.inertia_kg_m2),
             max_dipole_Am2=np.array(self.max_dipole_Am2),
             target_axes_body=Rotation.from_quat(
                 self.target_attitude, scalar_first=True
@@ -69,6 +71,7 @@ class ControlSection(Section):
             detumble_per_s=self.detumble_per_s,
             stiffness_per_s2=self.pointing_rad_s**2,
             damping_per_s=2.0 * self.pointing_damping * self.pointing_rad_s,
+            gyroscopic=self.nadir_gyroscopic,
             point_below_rad_s=math.radians(self.point_below_deg_s),
             detumble_above_rad_s=math.radians(self.detumble_above_deg_s),
             point_within_rad=math.radians(self.point_within_sigma_deg),

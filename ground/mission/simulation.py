@@ -73,6 +73,7 @@ class SensorSection(Section):
     """Errors beyond those that the mission states, in the unit of the sensor's columns."""
 
     bias: Vector = Field(default_factory=_zeros)
+    gain: Vector = Field(default_factory=lambda: [1.0] * 3)
     quantum: NonNegative = 0.0
     albedo: bool = False
 

@@ -1,10 +1,14 @@
-"""The heat that reaches a steadily spinning satellite on a circular orbit."""
+"""The heat that reaches a satellite's faces."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.spatial.transform import Rotation
 
 from sigmasat.ground.arrays import Floats
-from sigmasat.ground.mission.simulation import FluxTerm, OrbitSection
+from sigmasat.ground.mission.simulation import OrbitSection
 
 EARTH_RADIUS_KM = 6378.137
 EARTH_MU_KM3_S2 = 398600.4418
@@ -13,23 +17,43 @@ EARTH_INFRARED_W_M2 = 237.0
 ALBEDO = 0.3
 
 
-def flux_W_m2(orbit: OrbitSection, term: FluxTerm, time_s: Floats) -> Floats:
-    """The orbit lies in the x-y plane, and starts at noon."""
+@dataclass(frozen=True)
+class Lighting:
+    """Where the Sun and the Earth are, for each row. The vectors have length 1."""
+
+    sun_body: Floats
+    up_body: Floats
+    sunlit: Floats  # 1 or 0
+    height: Floats  # from the Earth's centre, in its radii
+
+
+def circular_lighting(
+    orbit: OrbitSection, time_s: Floats, attitude: Rotation | None = None
+) -> Lighting:
+    """The orbit lies in the x-y plane, and starts at noon. With no attitude, the spin is steady."""
     radius_km = EARTH_RADIUS_KM + orbit.altitude_km
     angle = time_s * np.sqrt(EARTH_MU_KM3_S2 / radius_km**3)
     up = np.c_[np.cos(angle), np.sin(angle), np.zeros_like(angle)]
     sun = np.array([np.cos(np.radians(orbit.beta_deg)), 0.0, np.sin(np.radians(orbit.beta_deg))])
-    turned = Rotation.from_rotvec(np.outer(time_s, orbit.spin_deg_s), degrees=True)
-    normal = turned.apply(np.array(term.normal_body) / np.linalg.norm(term.normal_body))
-    height = radius_km / EARTH_RADIUS_KM
-    if term.source == "sun":
-        sunlit = up @ sun > -np.sqrt(1.0 - height**-2)
-        direct: Floats = SOLAR_W_M2 * np.maximum(normal @ sun, 0.0) * sunlit
+    if attitude is None:
+        attitude = Rotation.from_rotvec(np.outer(time_s, orbit.spin_deg_s), degrees=True)
+    height = np.full(len(time_s), radius_km / EARTH_RADIUS_KM)
+    sunlit = 1.0 * (up @ sun > -np.sqrt(1.0 - height**-2))
+    return Lighting(
+        attitude.apply(sun, inverse=True), attitude.apply(up, inverse=True), sunlit, height
+    )
+
+
+def flux_W_m2(lighting: Lighting, source: str, normal_body: Sequence[float]) -> Floats:
+    normal = np.array(normal_body) / math.hypot(*normal_body)
+    if source == "sun":
+        direct: Floats = SOLAR_W_M2 * np.maximum(lighting.sun_body @ normal, 0.0) * lighting.sunlit
         return direct
-    view = earth_view_factor(-(normal * up).sum(axis=1), height)
-    if term.source == "infrared":
+    view = earth_view_factor(-lighting.up_body @ normal, lighting.height)
+    if source == "infrared":
         return EARTH_INFRARED_W_M2 * view
-    reflected: Floats = ALBEDO * SOLAR_W_M2 * np.maximum(up @ sun, 0.0) * view
+    daylight = np.maximum((lighting.up_body * lighting.sun_body).sum(axis=1), 0.0)
+    reflected: Floats = ALBEDO * SOLAR_W_M2 * daylight * view
     return reflected
 
 

@@ -9,6 +9,7 @@ from sigmasat.ground.design import EstimatorDesign
 from sigmasat.ground.filters.space import StateSpace
 from sigmasat.ground.mission.simulation import SimulationSection
 from sigmasat.ground.models.model import Step
+from sigmasat.ground.simulation.orbit import Lighting
 from sigmasat.ground.simulation.signals import generator, signal_values
 
 
@@ -23,14 +24,16 @@ class Plant:
             mean = mean + root @ self._random.normal(size=len(mean))
         self._point = mean[:, None]
 
-    def run(self, time_s: Floats, known: dict[str, Floats]) -> dict[str, Floats]:
+    def run(
+        self, time_s: Floats, known: dict[str, Floats], lighting: Lighting
+    ) -> dict[str, Floats]:
         """Returns the true states and parameters. Adds noise-free readings to `known`."""
         design, space, model = self._design, self._space, self._design.twin_model
         inputs = np.empty((len(time_s), len(design.inputs)))
         for k, channel in enumerate(design.inputs):
             inputs[:, k] = known.get(channel.column, channel.initial)
         scripted = {
-            k: signal_values(self._simulation, parameter.name, time_s)
+            k: signal_values(self._simulation, parameter.name, time_s, lighting)
             for k, parameter in enumerate(design.parameters)
             if parameter.name in self._simulation.signals
         }

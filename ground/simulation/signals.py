@@ -6,7 +6,7 @@ import numpy as np
 
 from sigmasat.ground.arrays import Floats
 from sigmasat.ground.mission.simulation import SimulationSection
-from sigmasat.ground.simulation.orbit import flux_W_m2
+from sigmasat.ground.simulation.orbit import Lighting, flux_W_m2
 
 
 def generator(seed: int, purpose: str, *more: int) -> np.random.Generator:
@@ -14,13 +14,19 @@ def generator(seed: int, purpose: str, *more: int) -> np.random.Generator:
     return np.random.default_rng([seed, zlib.crc32(purpose.encode()), *more])
 
 
-def signal_values(simulation: SimulationSection, name: str, time_s: Floats) -> Floats:
+def middles_s(simulation: SimulationSection, time_s: Floats) -> Floats:
+    """A row's inputs hold over the interval that ends at it, so they are read mid-interval."""
+    return np.maximum(time_s - simulation.step_s / 2.0, 0.0)
+
+
+def signal_values(
+    simulation: SimulationSection, name: str, time_s: Floats, lighting: Lighting
+) -> Floats:
     signal = simulation.signals[name]
     values = signal.constant + signal.sine_amplitude * np.sin(
         2 * np.pi * time_s / signal.sine_period_s
     )
-    # A row's inputs hold over the interval that ends at it, so held terms are read mid-interval.
-    middle_s = np.maximum(time_s - simulation.step_s / 2.0, 0.0)
+    middle_s = middles_s(simulation, time_s)
     if signal.steps:
         starts_s, levels = np.array([[-np.inf, 0.0], *signal.steps]).T
         phase_s = middle_s % signal.repeat_s if signal.repeat_s else middle_s
@@ -32,5 +38,5 @@ def signal_values(simulation: SimulationSection, name: str, time_s: Floats) -> F
         draws = [generator(simulation.seed, f"level {name}", hold).normal() for hold in holds]
         values += signal.random_sigma * np.array(draws)[of_row]
     for term in signal.flux:
-        values += term.gain * flux_W_m2(simulation.orbit, term, middle_s)
+        values += term.gain * flux_W_m2(lighting, term.source, term.normal_body)
     return values

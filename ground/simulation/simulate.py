@@ -3,19 +3,28 @@
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from sigmasat.ground.arrays import Floats
-from sigmasat.ground.design import Design
+from sigmasat.ground.attitude.magnetic_control import DIPOLE_NAMES
+from sigmasat.ground.design import Design, EstimatorDesign
 from sigmasat.ground.errors import InputError
 from sigmasat.ground.files import PathLike, refuse_overwrite
+from sigmasat.ground.mission.document import Document
 from sigmasat.ground.mission.load import Mission
+from sigmasat.ground.mission.overrides import merged
+from sigmasat.ground.mission.schema import KeyProblem
 from sigmasat.ground.mission.simulation import SimulationSection
 from sigmasat.ground.rows import BLOCK_ROWS, Rows, Ticker
+from sigmasat.ground.simulation.orbit import circular_lighting
 from sigmasat.ground.simulation.plant import Plant
-from sigmasat.ground.simulation.signals import generator, signal_values
+from sigmasat.ground.simulation.signals import generator, middles_s, signal_values
 from sigmasat.ground.tables import writing_table
+
+if TYPE_CHECKING:
+    from sigmasat.ground.simulation.satellite import Pilot, Satellite
 
 TRUE_PREFIX = "true_"
 
@@ -38,51 +47,105 @@ def simulation_of(mission: Mission) -> SimulationSection:
     return mission.document.simulation
 
 
-def simulated_rows(mission: Mission, block_rows: int = BLOCK_ROWS) -> Iterator[Rows]:
+def simulated_rows(
+    mission: Mission, block_rows: int = BLOCK_ROWS, pilot: "Pilot | None" = None
+) -> Iterator[Rows]:
     design, ticker = mission.design, Ticker(mission.design)
-    for block in simulated_blocks(mission, block_rows):
-        readings = np.array([block[column] for column in design.columns]).T
+    for block in simulated_blocks(mission, block_rows, pilot):
         time_s = block[design.time_column]
+        missing = time_s * np.nan
+        readings = np.array([block.get(column, missing) for column in design.columns]).T
         rows = ticker.rows(time_s, readings, lambda _: f"{mission.path}: simulation.step_s")
-        truth = [block.get(TRUE_PREFIX + name, time_s * np.nan) for name in design.outputs]
+        truth = [block.get(TRUE_PREFIX + name, missing) for name in design.outputs]
         yield replace(rows, truth=np.array(truth).T)
 
 
-def simulated_blocks(mission: Mission, block_rows: int = BLOCK_ROWS) -> Iterator[dict[str, Floats]]:
+def simulated_blocks(
+    mission: Mission, block_rows: int = BLOCK_ROWS, pilot: "Pilot | None" = None
+) -> Iterator[dict[str, Floats]]:
+    """`pilot` commands the coils, if there are any. By default it is the flight code."""
+    try:
+        yield from _blocks(mission, block_rows, pilot)
+    except KeyProblem as problem:
+        raise InputError(f"{mission.path}: {problem}") from None
+
+
+def _blocks(
+    mission: Mission, block_rows: int, pilot: "Pilot | None"
+) -> Iterator[dict[str, Floats]]:
     simulation, truth = simulation_of(mission), mission.truth()
-    _check_signals(mission, simulation, truth)
-    plants = [Plant(estimator, simulation) for estimator in truth.estimators]
+    satellite = _satellite(mission, truth, pilot)
+    sensed = satellite.columns if satellite else []
+    modelled = [each for each in truth.estimators if each.name != "attitude"]
+    _check_signals(simulation, modelled, sensed)
+    for reading in mission.design.readings:
+        if reading.column not in truth.columns:
+            raise KeyProblem("simulation.truth", f"the plant has no column {reading.column}")
+    plants = [Plant(estimator, simulation) for estimator in modelled]
     errors = {name: (each.bias, each.noise_sigma) for name, each in simulation.signals.items()}
-    errors |= {s.column: (0.0, s.sigma) for each in truth.estimators for s in each.sensors}
-    noises = {column: generator(simulation.seed, f"noise {column}") for column in truth.columns}
+    errors |= {s.column: (0.0, s.sigma) for each in modelled for s in each.sensors}
+    used = {channel.column for each in modelled for channel in (*each.inputs, *each.sensors)}
+    columns = [column for column in truth.columns if column in used and column not in sensed]
+    noises = {column: generator(simulation.seed, f"noise {column}") for column in columns}
     for first in range(0, simulation.rows, block_rows):
         last = min(first + block_rows, simulation.rows)
         time_s = np.arange(first, last, dtype=np.float64) * simulation.step_s
-        driven = (column for column in truth.columns if column in simulation.signals)
-        known = {column: signal_values(simulation, column, time_s) for column in driven}
+        if satellite:
+            known, true, lighting = satellite.run(time_s)
+        else:
+            known, true = {}, {}
+            lighting = circular_lighting(simulation.orbit, middles_s(simulation, time_s))
+        block = {mission.design.time_column: time_s} | known
+        driven = (column for column in columns if column in simulation.signals)
+        known |= {column: signal_values(simulation, column, time_s, lighting) for column in driven}
         with np.errstate(all="ignore"):
-            true = {n: v for plant in plants for n, v in plant.run(time_s, known).items()}
+            for plant in plants:
+                true |= plant.run(time_s, known, lighting)
         for name in (name for name, values in true.items() if not np.isfinite(values).all()):
-            raise InputError(f"{mission.path}: simulation: the true {name} is no longer finite")
-        block = {mission.design.time_column: time_s}
+            raise KeyProblem("simulation", f"the true {name} is no longer finite")
         for column, noise in noises.items():
             bias, sigma = errors.get(column, (0.0, 0.0))
             block[column] = known[column] + bias + sigma * noise.normal(size=len(time_s))
         yield block | {TRUE_PREFIX + name: values for name, values in true.items()}
 
 
-def _check_signals(mission: Mission, simulation: SimulationSection, truth: Design) -> None:
-    made, wanted = set(simulation.signals), set[str]()
-    for estimator in truth.estimators:
+def _satellite(mission: Mission, truth: Design, pilot: "Pilot | None") -> "Satellite | None":
+    simulation = simulation_of(mission)
+    if "attitude" not in mission.document.sections():
+        for key in sorted(simulation.model_fields_set & {"body", "sensors"}):
+            raise KeyProblem(f"simulation.{key}", "needs an [attitude] section")
+        return None
+    from sigmasat.ground.simulation.satellite import Satellite
+
+    if pilot is None and steers(mission.design):
+        from sigmasat.ground.simulation.pilot import ReplayPilot
+
+        pilot = ReplayPilot(mission)
+    keys = merged(mission.keys, simulation.truth)
+    attitude = Document.model_validate(keys, context={"folder": mission.path.parent}).attitude
+    assert attitude is not None
+    return Satellite(attitude, simulation, truth.start_unix_s, pilot)
+
+
+def steers(design: Design) -> bool:
+    """Whether the simulated plant depends on what the flight code answers."""
+    return any(
+        each.name == "attitude" and DIPOLE_NAMES[0] in each.outputs for each in design.estimators
+    )
+
+
+def _check_signals(
+    simulation: SimulationSection, modelled: list[EstimatorDesign], sensed: list[str]
+) -> None:
+    made, wanted = {*simulation.signals, *sensed}, set[str]()
+    for estimator in modelled:
         for channel in estimator.inputs:
             if channel.column not in made and not channel.optional:
                 cause = "is missing, and the plant needs this input"
-                raise InputError(f"{mission.path}: simulation.signals.{channel.column}: {cause}")
+                raise KeyProblem(f"simulation.signals.{channel.column}", cause)
         made |= {sensor.column for sensor in estimator.sensors}
-        wanted |= {each.column for each in estimator.inputs}
+        wanted |= {each.column for each in estimator.inputs if each.column not in sensed}
         wanted |= {each.name for each in estimator.parameters}
     for name in sorted(simulation.signals.keys() - wanted)[:1]:
-        cause = f"is not an input or a parameter; those are {', '.join(sorted(wanted))}"
-        raise InputError(f"{mission.path}: simulation.signals.{name}: {cause}")
-    for column in sorted(set(mission.columns) - set(truth.columns))[:1]:
-        raise InputError(f"{mission.path}: simulation.truth: the plant has no column {column}")
+        cause = f"is not an input or a parameter; those are {', '.join(sorted(wanted)) or 'none'}"
+        raise KeyProblem(f"simulation.signals.{name}", cause)

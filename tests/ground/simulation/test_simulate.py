@@ -20,13 +20,27 @@ def test_the_same_seed_gives_the_same_telemetry_whatever_the_block_size():
 
 
 def test_the_cubesat_goes_through_eclipse_for_the_right_share_of_its_orbit():
-    columns = sigmasat.simulate(example("cubesat", {"simulation.duration_s": 5677}))
+    columns = sigmasat.simulate(example("cubesat", {"simulation.duration_s": 86400 / 14.89}))
     dark = sum(values for name, values in columns.items() if name.startswith("light_")) == 0
-    height = 6878.137 / 6378.137
-    share = np.arccos(np.sqrt(1 - height**-2) / np.cos(np.radians(20))) / np.pi
+    # At the equinox the Sun is on the x axis. The Sun is wholly hidden 0.27 deg past the limb.
+    sin_beta = np.sin(np.radians(97.79)) * np.sin(np.radians(30.0))
+    umbra = np.arcsin(6378.137 / 6978.0) - np.radians(0.27)
+    share = np.arccos(np.cos(umbra) / np.sqrt(1 - sin_beta**2)) / np.pi
     assert dark.mean() == pytest.approx(share, abs=0.003)
     assert columns["current_A"][dark].mean() < 0 < columns["current_A"][~dark].mean()
     assert np.std(columns["px_C"] - columns["true_px_C"]) == pytest.approx(0.3, rel=0.1)
+
+
+def test_without_an_attitude_the_orbit_is_circular():
+    faces = [{"source": "sun", "normal_body": (s * n).tolist()} for n in np.eye(3) for s in (1, -1)]
+    signal = {"flux": [face | {"gain": 1e-5} for face in faces]}
+    changes = {"simulation.duration_s": 5677, "simulation.step_s": 5}
+    columns = sigmasat.simulate(
+        example("battery", changes | {"simulation.signals.current_A": signal})
+    )
+    height = 6878.137 / 6378.137
+    share = np.arccos(np.sqrt(1 - height**-2) / np.cos(np.radians(20))) / np.pi
+    assert (columns["current_A"] == 0).mean() == pytest.approx(share, abs=0.003)
 
 
 @pytest.mark.parametrize("tilt_deg", [0, 15, 45, 90, 130, 170])
