@@ -14,7 +14,7 @@ from sigmasat.ground.files import PathLike
 from sigmasat.ground.mission.load import Mission
 from sigmasat.ground.packets import Packet, PacketCodec, parse_frame
 from sigmasat.ground.plots import Trace, check_plot_path, plot_estimates
-from sigmasat.ground.rows import Rows
+from sigmasat.ground.rows import BLOCK_ROWS, Rows
 from sigmasat.ground.runtime.board import Twin
 from sigmasat.ground.simulation.simulate import simulated_rows, simulation_of, steers
 from sigmasat.ground.telemetry import read_telemetry
@@ -111,9 +111,11 @@ def run_hil(
     return report
 
 
-def _rows(mission: Mission, telemetry: PathLike | None, *block_rows: int) -> Iterator[Rows]:
+def _rows(
+    mission: Mission, telemetry: PathLike | None, block_rows: int = BLOCK_ROWS
+) -> Iterator[Rows]:
     if telemetry is None:
-        return simulated_rows(mission, *block_rows)
+        return simulated_rows(mission, block_rows)
     return read_telemetry(mission.design, Path(telemetry))
 
 

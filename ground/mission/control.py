@@ -61,7 +61,7 @@ class ControlSection(Section):
     def _settings(self) -> Settings:
         return Settings(
             inertia_kg_m2=np.array(self.inertia_kg_m2),
-            inverse_inertia=np.linalg.inv(self.inertia_kg_m2),
+            inverse_inertia=np.linalg.inv(self.inertia_kg_m2).astype(np.float64),
             max_dipole_Am2=np.array(self.max_dipole_Am2),
             target_axes_body=Rotation.from_quat(
                 self.target_attitude, scalar_first=True

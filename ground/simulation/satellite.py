@@ -166,9 +166,13 @@ def _check(keys: AttitudeSection, simulation: SimulationSection) -> None:
         has_diodes = name != GYRO and keys.vectors[name].photodiodes
         for unused in errors.model_fields_set & ({"bias", "gain"} if has_diodes else {"albedo"}):
             raise KeyProblem(f"{key}.{unused}", "does not apply to this kind of sensor")
-    if keys.orbit and not (simulation.body.inertia_kg_m2 or keys.control):
-        if simulation.body.model_fields_set & {"box_m", "residual_dipole_Am2"}:
-            raise KeyProblem("simulation.body.inertia_kg_m2", "is missing, and the torques need it")
+    torques = simulation.body.model_fields_set & {"box_m", "residual_dipole_Am2"}
+    if torques and not keys.orbit:
+        raise KeyProblem(
+            f"simulation.body.{min(torques)}", "gives no torque without attitude.orbit"
+        )
+    if torques and not (simulation.body.inertia_kg_m2 or keys.control):
+        raise KeyProblem("simulation.body.inertia_kg_m2", "is missing, and the torques need it")
     if keys.orbit and "orbit" in simulation.model_fields_set:
         raise KeyProblem("simulation.orbit", "is not used, since attitude.orbit gives the orbit")
     if keys.control and not keys.orbit:

@@ -84,7 +84,8 @@ def _blocks(
     plants = [Plant(estimator, simulation) for estimator in modelled]
     errors = {name: (each.bias, each.noise_sigma) for name, each in simulation.signals.items()}
     errors |= {s.column: (0.0, s.sigma) for each in modelled for s in each.sensors}
-    used = {channel.column for each in modelled for channel in (*each.inputs, *each.sensors)}
+    used = {channel.column for each in modelled for channel in each.inputs}
+    used |= {sensor.column for each in modelled for sensor in each.sensors}
     columns = [column for column in truth.columns if column in used and column not in sensed]
     noises = {column: generator(simulation.seed, f"noise {column}") for column in columns}
     for first in range(0, simulation.rows, block_rows):
