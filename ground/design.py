@@ -53,11 +53,12 @@ class State:
     low: float = -math.inf
     high: float = math.inf
     max_sigma: float = math.inf  # of the drift in one step
+    least_sigma: float = 0.0  # an error that no reading reveals, added to the reported sigma
 
 
 @dataclass(frozen=True)
 class Parameter:
-    """The sigmas of a logarithmic parameter are those of its logarithm."""
+    """Its sigmas are those of its entry in the state."""
 
     name: str
     nominal: float
@@ -68,6 +69,7 @@ class Parameter:
     max_sigma: float
     low: float
     high: float
+    unit: float = 1.0  # of its entry in the state, if that is not a logarithm
 
 
 @dataclass(frozen=True)
@@ -128,6 +130,7 @@ class EstimatorDesign:
     is_linear: bool = False  # in the states and the estimated parameters together
     shows_states: bool = True
     derived: tuple[Derived, ...] = ()
+    reported: tuple[str, ...] = ()  # the model's own outputs
     innovation_names: tuple[str, ...] = ()  # if they are not the sensors' columns
     needs_clock: bool = False
 
@@ -143,7 +146,8 @@ class EstimatorDesign:
     @property
     def outputs(self) -> tuple[str, ...]:
         shown = self.states if self.shows_states else ()
-        return tuple(each.name for group in (shown, self.estimated, self.derived) for each in group)
+        named = (each.name for group in (shown, self.estimated, self.derived) for each in group)
+        return (*named, *self.reported)
 
 
 @dataclass(frozen=True)

@@ -34,14 +34,14 @@ def export(
                 float(last[f"{parameter.name}_sigma"][-1]),
             )
             keys = (estimator.name, "parameters", parameter.name)
+            is_plain = not parameter.logarithmic and parameter.unit == 1.0
             rounded = min(max(float(f"{value:.6g}"), parameter.low), parameter.high)
-            changes[estimator.name, *section.key_of_initial(parameter.name)] = rounded
-            changes[*keys, "sigma"] = float(
-                f"{sigma / value if parameter.logarithmic else sigma:.3g}"
-            )
+            for key, start in section.keys_to_start_at(parameter.name, rounded).items():
+                changes[estimator.name, *key] = start
+            changes[*keys, "sigma"] = float(f"{sigma if is_plain else sigma / abs(value):.3g}")
             if freeze:
                 changes[*keys, "estimate"] = False
-            elif not parameter.logarithmic:
+            elif is_plain:
                 # Their defaults follow the sigma, and must not shrink with it.
                 changes[*keys, "drift_per_root_s"] = float(f"{parameter.drift_per_root_s:.6g}")
                 changes[*keys, "max_sigma"] = parameter.max_sigma

@@ -31,3 +31,6 @@ UNSEEN_MEMORY_S = 3600.0
 
 # The share of its variance below which an ensemble takes a row to be explained by the others.
 ENSEMBLE_DEPENDENCE = 0.001
+
+# A cell model's error lasts about this long, so rows closer than this share one error.
+BATTERY_ERROR_MEMORY_S = 60.0

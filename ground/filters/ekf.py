@@ -40,7 +40,7 @@ class Ekf(SquareRootFilter):
 
     def correct(self, innovation: float) -> None:
         """Joseph's form."""
-        gain = (self.root @ self._slopes / self.innovation_variance)[:, None]
+        gain = self._held(self.root @ self._slopes / self.innovation_variance)[:, None]
         self.mean = self.mean + gain[:, 0] * innovation
         noise = gain * math.sqrt(self._noise_variance)
         self.root = triangularise(self.root - gain * self._slopes, noise)

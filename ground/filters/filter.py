@@ -68,6 +68,15 @@ class Filter(ABC):
         self.mean = np.minimum(np.maximum(unbounded, self.space.low), self.space.high)
         return 0 if self.mean.tobytes() == unbounded.tobytes() else LIMITED
 
+    def _drift_sigma(self, step: Step) -> Floats:
+        return self.space.drift_sigma(self.sigma, step.dt_s, self.model.holds_parameters)
+
+    def _held(self, gain: Floats) -> Floats:
+        """The gain, with none for parameters that are held."""
+        if self.model.holds_parameters:
+            gain[self.space.states :] = 0.0
+        return gain
+
     def _advanced(self, points: Floats, step: Step) -> Floats:
         """Moves each column through the step, in place."""
         states = self.space.states

@@ -26,7 +26,7 @@ class MemberFilter(Filter):
         if sources is not None:
             self.widen(sources)
         anomalies = self._unit_noise(self.space.size)
-        anomalies *= self.space.drift_sigma(self.sigma, step.dt_s)[:, None]
+        anomalies *= self._drift_sigma(step)[:, None]
         anomalies += self.anomalies
         self.anomalies = anomalies
         return 0
@@ -53,7 +53,8 @@ class MemberFilter(Filter):
         """Rows with no mean and a variance of 1."""
 
     def _gain(self) -> Floats:
-        return self.anomalies @ self._readings / ((self.members - 1) * self.innovation_variance)
+        cross = self.anomalies @ self._readings / (self.members - 1)
+        return self._held(cross / self.innovation_variance)
 
     def _recentre(self, points: Floats) -> None:
         self.mean = points.mean(axis=1)

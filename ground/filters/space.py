@@ -19,6 +19,8 @@ class StateSpace:
         self.size = len(states) + len(estimated)
         self.slots = [slot for slot, each in enumerate(design.parameters) if each.estimated]
         self.logarithmic = np.array([each.logarithmic for each in estimated], dtype=bool)
+        self.unit = np.array([each.unit for each in estimated])
+        self.least_sigma = np.array([each.least_sigma for each in states])
         self.nominal = np.array([each.nominal for each in design.parameters])
         self.reference = np.array([each.reference for each in states])
         self.reopen = np.array([each.reopen for each in states])
@@ -36,12 +38,13 @@ class StateSpace:
             if start.parameter >= 0:
                 parameter = design.parameters[start.parameter]
                 self.initial[i] *= parameter.nominal
-                slope = self.initial[i] if parameter.logarithmic else start.factor
+                slope = self.initial[i] if parameter.logarithmic else start.factor * parameter.unit
                 if parameter.estimated:
                     k = self.slots.index(start.parameter)
                     self.initial_coupling[k, i] = slope * parameter.initial_sigma
         self.initial -= self.reference
 
+        self._slots = np.array(self.slots, dtype=int)
         self._entry_low = self.low[self.states :, None]
         self._entry_high = self.high[self.states :, None]
         self._estimated_nominal = self.nominal[self.slots, None]
@@ -59,32 +62,32 @@ class StateSpace:
         if self._all_logarithmic:
             estimated: Floats = self._estimated_nominal * np.exp(entries)
         else:
-            estimated = self._estimated_nominal + entries
+            estimated = self._estimated_nominal + entries * self.unit[:, None]
             rows = self.logarithmic
             estimated[rows] = self._estimated_nominal[rows] * np.exp(entries[rows])
-        if len(estimated) == len(self.nominal):
-            return estimated
-        values = np.repeat(self.nominal[:, None], points.shape[1], axis=1)
-        values[self.slots] = estimated
+        values = self.nominal[:, None].repeat(points.shape[1], axis=1)
+        values[self._slots] = estimated
         return values
 
-    def drift_sigma(self, sigma: Floats, dt_s: float) -> Floats:
+    def drift_sigma(self, sigma: Floats, dt_s: float, holds_parameters: bool = False) -> Floats:
         """The sigma that each entry gains over a step. Parameters stop at their ceiling."""
         room = self.max_sigma.copy()
         room[self.states :] = np.sqrt(np.maximum(room**2 - sigma**2, 0.0)[self.states :])
+        if holds_parameters:
+            room[self.states :] = 0.0
         gained: Floats = np.minimum(self.drift * math.sqrt(dt_s), room)
         return gained
 
-    def report(self, means: Floats, sigmas: Floats) -> tuple[Floats, Floats]:
-        """Physical values and their sigmas, from columns of the filter's own."""
-        estimated = self.parameters(means)[self.slots]
-        values = np.concatenate([means[: self.states] + self.reference[:, None], estimated])
-        slopes = np.ones_like(values)
-        slopes[self.states :][self.logarithmic] = estimated[self.logarithmic]
-        return values, sigmas * slopes
+    def physical(self, means: Floats, sigmas: Floats) -> tuple[Floats, Floats]:
+        """Every parameter's value and sigma, from columns of the filter's own."""
+        values = self.parameters(means)
+        slopes = np.where(self.logarithmic[:, None], values[self.slots], self.unit[:, None])
+        spreads = np.zeros_like(values)
+        spreads[self.slots] = sigmas[self.states :] * slopes
+        return values, spreads
 
 
 def _entry(parameter: Parameter, value: float) -> float:
     if parameter.logarithmic:
         return math.log(value / parameter.nominal)
-    return value - parameter.nominal
+    return (value - parameter.nominal) / parameter.unit

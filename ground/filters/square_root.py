@@ -26,7 +26,7 @@ class SquareRootFilter(Filter):
 
     def _process_noise(self, step: Step) -> Floats:
         """A root of what the step adds to the covariance."""
-        drift = self._identity * self.space.drift_sigma(self.sigma, step.dt_s)
+        drift = self._identity * self._drift_sigma(step)
         sources = self._noise_sources(step)
         if sources is None:
             return drift

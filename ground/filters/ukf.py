@@ -65,7 +65,7 @@ class Ukf(SquareRootFilter):
 
     def correct(self, innovation: float) -> None:
         """Joseph's form on the points: each is corrected by its own reading."""
-        cross = self._offsets @ (self._weights * self._reading_offsets)
+        cross = self._held(self._offsets @ (self._weights * self._reading_offsets))
         gain = cross[:, None] / self.innovation_variance
         self.mean = self.mean + cross * (innovation / self.innovation_variance)
         corrected = self._offsets - gain * self._reading_offsets

@@ -1,8 +1,9 @@
 """The [battery] section. Its defaults scale with the capacity and the OCV table."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any, Literal
 
+import numpy as np
 from pydantic import Field, field_validator
 
 from sigmasat.ground.design import (
@@ -14,7 +15,8 @@ from sigmasat.ground.design import (
     Sensor,
     State,
 )
-from sigmasat.ground.mission.ocv import Ocv
+from sigmasat.ground.maths import warburg
+from sigmasat.ground.mission.ocv import Ocv, OcvTable
 from sigmasat.ground.mission.schema import (
     Column,
     Count,
@@ -26,18 +28,37 @@ from sigmasat.ground.mission.schema import (
     Section,
     Sigma,
 )
-from sigmasat.ground.models.battery import Battery
+from sigmasat.ground.models.battery import Battery, Circuit
 
 # The defaults are for one lithium-ion cell of 1 Ah at this voltage, and scale from there.
 _CELL_V = 3.7
 _R0_OHM_AH = 0.07
 _RD_OHM_AH = 0.3
 _DIFFUSION_TIME_S = 1500.0
-_VOLTAGE_SIGMA_V = 0.17  # mostly model error, which lasts for many rows
+_VOLTAGE_SIGMA_V = 0.005
+_MODEL_SIGMA_V_ROOT_S = 0.1
 _BRANCH_SIGMA_V = 0.03
 _BRANCH_DRIFT_V = 0.003
+_HYSTERESIS_V = 0.025
+_FLAT_V_PER_SOC = 0.3
 _MOST_C_RATE = 100.0
 _UNSEEN_C_RATE = 0.5
+_QUIET_C_RATE = 0.02
+_BIAS_SIGMA_C_RATE = 0.02
+# The sigma and the drift of each logarithm.
+_SPREADS = {
+    "r0_ohm": (0.5, 0.003),
+    "rd_ohm": (0.3, 0.003),
+    "cd_F": (0.3, 0.003),
+    "capacity_Ah": (0.1, 1e-5),
+}
+
+Cells = Annotated[int, Field(ge=1, le=1000)]
+
+
+class BiasSection(ParameterSection):
+    estimate: bool = False
+    form: Literal["plain"] = "plain"
 
 
 class BatteryParameters(Section):
@@ -45,19 +66,34 @@ class BatteryParameters(Section):
     rd_ohm: ParameterSection = ParameterSection()
     cd_F: ParameterSection = ParameterSection()
     capacity_Ah: ParameterSection = ParameterSection()
+    current_bias_A: BiasSection = BiasSection()
 
 
 class BatterySection(EstimatorSection):
     ocv: Ocv
-    capacity_Ah: Annotated[Positive, Field(le=1e6)]
+    capacity_Ah: Annotated[Positive, Field(ge=1e-6, le=1e6)]
+    rated_capacity_Ah: Positive | None = None
+    cells_in_series: Cells = 1
+    cells_in_parallel: Cells = 1
+    method: Literal["joint", "series", "coulomb"] = "joint"
     initial_soc: float = 0.5
     initial_soc_sigma: Sigma = 0.3
     soc_drift_per_root_s: NonNegative = 1e-5
+    table_soc_sigma: NonNegative = 0.015
+    circuit: Literal["foster", "cauer"] = "foster"
     branches: Annotated[int, Field(ge=1, le=8)] = 3
     branch_sigma_V: Sigma | None = None
     branch_drift_V_per_root_s: NonNegative | None = None
+    hysteresis_V: NonNegative | None = None
+    hysteresis_soc: Annotated[float, Field(ge=1e-4, le=1.0)] = 0.03
     voltage_sigma_V: Sigma | None = None
+    model_sigma_V_root_s: NonNegative | None = None
+    load_sigma_root_s: NonNegative = 1.0
     activation_K: Annotated[float, Field(ge=0.0, le=10_000.0)] = 3000.0
+    hold_below_A: NonNegative | None = None
+    hold_after_s: NonNegative = 600.0
+    min_V: Positive | None = None
+    max_V: Positive | None = None
     stuck_after: Count = 0
     current_column: Column = "current_A"
     voltage_column: Column = "voltage_V"
@@ -71,59 +107,114 @@ class BatterySection(EstimatorSection):
             raise ValueError(f"must be a fraction from 0 to 1, not {soc:g} (is it in percent?)")
         return soc
 
-    def key_of_initial(self, parameter: str) -> tuple[str, ...]:
-        return (parameter,) if parameter == "capacity_Ah" else super().key_of_initial(parameter)
+    @property
+    def pack_table(self) -> OcvTable:
+        return OcvTable(self.ocv.soc, self.ocv.volts * self.cells_in_series)
+
+    @property
+    def pack_Ah(self) -> float:
+        return self.capacity_Ah * self.cells_in_parallel
+
+    def keys_to_start_at(self, parameter: str, value: float) -> dict[tuple[str, ...], Any]:
+        if parameter != "capacity_Ah":
+            return super().keys_to_start_at(parameter, value)
+        return {
+            ("capacity_Ah",): value / self.cells_in_parallel,
+            ("rated_capacity_Ah",): self.rated_capacity_Ah or self.capacity_Ah,
+        }
 
     def files(self) -> list[Path]:
         return [self.ocv.path] if self.ocv.path else []
 
     def design(self, name: str) -> EstimatorDesign:
-        table = self.ocv
-        cells = float(table.volts[0] + table.volts[-1]) / 2.0 / _CELL_V
-        twin = Battery(self.branches, table.soc, table.volts, self.activation_K)
-        states = self._states(cells, twin.volts_per_soc)
-        parameters = self._parameters(cells)
+        return self._joint(name, reads_voltage=self.method != "coulomb")
+
+    def plant(self, name: str) -> EstimatorDesign:
+        return self._joint(name, reads_voltage=True)
+
+    def _joint(self, name: str, reads_voltage: bool) -> EstimatorDesign:
+        table, parameters = self.pack_table, self._parameters()
+        circuit = self._circuit(parameters[0].nominal)
+        twin = Battery(circuit, table.soc, table.volts)
+        states = self._states(twin.volts_per_soc, bool(circuit.hysteresis_V))
         # A column that the user names must be there.
         is_optional = "temperature_column" not in self.model_fields_set
-        most_A = _MOST_C_RATE * self.capacity_Ah
-        voltage = Sensor(
-            self.voltage_column,
-            self.voltage_sigma_V or _VOLTAGE_SIGMA_V * cells,
-            low=0.5 * table.volts[0],
-            high=1.5 * table.volts[-1],
-            stuck_after=self.stuck_after,
-        )
+        sizes = {
+            "branches": self.branches,
+            "has_hysteresis": bool(circuit.hysteresis_V),
+            "ocv_points": len(table.soc),
+        }
+        curve: dict[str, Any] = {
+            "ocv_V.x": table.soc,
+            "ocv_V.y": table.volts,
+            "ocv_V.slope_outside": twin.volts_per_soc,
+        }
         return EstimatorDesign(
             name,
             states,
             parameters,
             inputs=(
-                Input(
-                    self.current_column,
-                    0.0,
-                    -most_A,
-                    most_A,
-                    least_doubt=_UNSEEN_C_RATE * self.capacity_Ah,
-                ),
-                Input(self.temperature_column, 25.0, -80.0, 150.0, optional=is_optional),
+                self._current(),
+                Input(self.temperature_column, 25.0, -80.0, 150.0, is_optional),
             ),
-            sensors=(voltage,),
+            sensors=(self._voltage(),) if reads_voltage else (),
             filter=self.filter.settings(len(states) + sum(each.estimated for each in parameters)),
             twin_model=twin,
-            onboard_model=Part(
-                "models.battery",
-                "Battery",
-                {"branches": self.branches, "ocv_points": len(table.soc)},
-                {
-                    "activation_K": self.activation_K,
-                    "ocv_V.x": table.soc,
-                    "ocv_V.y": table.volts,
-                    "ocv_V.slope_outside": twin.volts_per_soc,
-                },
-            ),
+            onboard_model=Part("models.battery", "Battery", sizes, vars(circuit) | curve),
+            reported=("soh", "charge_limit_W", "discharge_limit_W"),
         )
 
-    def _states(self, cells: float, volts_per_soc: float) -> tuple[State, ...]:
+    def _scaled_V(self, given_V: float | None, for_one_cell_V: float) -> float:
+        table = self.pack_table
+        middle_V = float(np.interp(0.5, table.soc, table.volts))
+        return for_one_cell_V * middle_V / _CELL_V if given_V is None else given_V
+
+    def _current(self) -> Input:
+        most_A = _MOST_C_RATE * self.pack_Ah
+        return Input(
+            self.current_column, 0.0, -most_A, most_A, least_doubt=_UNSEEN_C_RATE * self.pack_Ah
+        )
+
+    def _voltage(self) -> Sensor:
+        sigma_V, volts = (
+            self._scaled_V(self.voltage_sigma_V, _VOLTAGE_SIGMA_V),
+            self.pack_table.volts,
+        )
+        return Sensor(
+            self.voltage_column,
+            sigma_V,
+            0.5 * volts[0],
+            1.5 * volts[-1],
+            stuck_after=self.stuck_after,
+        )
+
+    def _circuit(self, r0_ohm: float) -> Circuit:
+        table = self.pack_table
+        low_V, high_V = np.interp([0.2, 0.8], table.soc, table.volts)
+        is_flat = (high_V - low_V) / 0.6 < self._scaled_V(None, _FLAT_V_PER_SOC)
+        min_V, max_V = self.min_V or table.volts[0], self.max_V or table.volts[-1]
+        if min_V >= max_V:
+            raise KeyProblem("min_V", f"must be below max_V, and they are {min_V:g} and {max_V:g}")
+        return Circuit(
+            *(warburg.cauer if self.circuit == "cauer" else warburg.foster)(self.branches),
+            activation_K=self.activation_K,
+            hysteresis_V=self._scaled_V(self.hysteresis_V, _HYSTERESIS_V if is_flat else 0.0),
+            hysteresis_soc=self.hysteresis_soc,
+            model_variance_V2s=self._scaled_V(self.model_sigma_V_root_s, _MODEL_SIGMA_V_ROOT_S)
+            ** 2,
+            load_variance_s=self.load_sigma_root_s**2,
+            nominal_r0_ohm=r0_ohm,
+            hold_below_A=_QUIET_C_RATE * self.pack_Ah
+            if self.hold_below_A is None
+            else self.hold_below_A,
+            # Off the grid of time steps, so that rounding never decides it.
+            hold_after_s=self.hold_after_s * 1.000123,
+            rated_capacity_Ah=(self.rated_capacity_Ah or self.capacity_Ah) * self.cells_in_parallel,
+            min_V=min_V,
+            max_V=max_V,
+        )
+
+    def _states(self, volts_per_soc: float, has_hysteresis: bool) -> tuple[State, ...]:
         soc = State(
             "soc",
             Coefficient(self.initial_soc),
@@ -132,34 +223,39 @@ class BatterySection(EstimatorSection):
             reopen=1.0 / volts_per_soc,
             low=0.0,
             high=1.0,
+            least_sigma=0.0 if self.method == "coulomb" else self.table_soc_sigma,
         )
-        sigma_V = self.branch_sigma_V or _BRANCH_SIGMA_V * cells
-        drift_V = self.branch_drift_V_per_root_s
-        drift_V = _BRANCH_DRIFT_V * cells if drift_V is None else drift_V
-        branches = (
+        sigma_V = self._scaled_V(self.branch_sigma_V, _BRANCH_SIGMA_V)
+        drift_V = self._scaled_V(self.branch_drift_V_per_root_s, _BRANCH_DRIFT_V)
+        branches = [
             State(
-                f"branch{k + 1}_V",
-                Coefficient(0.0),
-                sigma_V,
-                drift_V,
-                reopen=0.1,
-                max_sigma=3.0 * sigma_V,
+                f"branch{k + 1}_V", Coefficient(0.0), sigma_V, drift_V, 0.1, max_sigma=3.0 * sigma_V
             )
             for k in range(self.branches)
+        ]
+        hysteresis = State(
+            "hysteresis", Coefficient(0.0), 0.6, 0.005, 0.0, low=-1.0, high=1.0, max_sigma=0.5
         )
-        return (soc, *branches)
+        return (soc, *branches, *[hysteresis] * has_hysteresis)
 
-    def _parameters(self, cells: float) -> tuple[Parameter, ...]:
-        if self.parameters.capacity_Ah.initial is not None:
+    def _parameters(self) -> tuple[Parameter, ...]:
+        given = self.parameters
+        if given.capacity_Ah.initial is not None:
             raise KeyProblem("parameters.capacity_Ah.initial", "give it as battery.capacity_Ah")
-        per_Ah = cells / self.capacity_Ah
-        defaults = {
-            "r0_ohm": (_R0_OHM_AH * per_Ah, 0.5, 0.003),
-            "rd_ohm": (_RD_OHM_AH * per_Ah, 0.3, 0.003),
-            "cd_F": (_DIFFUSION_TIME_S / (_RD_OHM_AH * per_Ah), 0.3, 0.003),
-            "capacity_Ah": (self.capacity_Ah, 0.03, 1e-5),
+        rd_ohm = self._scaled_V(None, _RD_OHM_AH) / self.pack_Ah
+        guesses = {
+            "r0_ohm": self._scaled_V(None, _R0_OHM_AH) / self.pack_Ah,
+            "rd_ohm": rd_ohm,
+            "cd_F": _DIFFUSION_TIME_S / rd_ohm,
+            "capacity_Ah": self.pack_Ah,
         }
-        return tuple(
-            given.parameter(f"parameters.{name}", name, *defaults[name])
-            for name, given in self.parameters
+        positive = [
+            getattr(given, name).parameter(f"parameters.{name}", name, guess, *_SPREADS[name])
+            for name, guess in guesses.items()
+        ]
+        sigma_A = given.current_bias_A.sigma or _BIAS_SIGMA_C_RATE * self.pack_Ah
+        bias = given.current_bias_A.model_copy(update={"sigma": sigma_A})
+        return (
+            *positive,
+            bias.parameter("parameters.current_bias_A", "current_bias_A", 0.0, 1.0, 1e-4),
         )

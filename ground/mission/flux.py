@@ -110,7 +110,7 @@ class FluxSection(EstimatorSection):
             "drift_K_per_root_s": 0.0,
             "max_substep_s": self.knot_s / 8.0,
             "parameters": {
-                f"{end}_flux_W_m2": {"initial": flux, "estimate": False, "logarithmic": False}
+                f"{end}_flux_W_m2": {"initial": flux, "estimate": False, "form": "plain"}
                 for end, flux in zip(_ENDS, self.initial_flux_W_m2, strict=True)
             },
             "nodes": {

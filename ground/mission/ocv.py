@@ -16,6 +16,7 @@ MAX_POINTS = 4096
 _SOC_SLACK = 0.1  # a table may reach this far past empty and full
 _LEAST_SOC_STEP = 1e-6
 _MOST_V = 1000.0
+_FORMULA_KEYS = ("e0_V", "k1_V", "k2_V", "k3_V", "k4_V")
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,10 +37,26 @@ def _parse(given: Any, info: ValidationInfo) -> OcvTable:
         except InputError as error:
             raise ValueError(str(error)) from None
         return _checked(soc, volts, [f"{path}:{line}" for line, _ in records], path)
+    if isinstance(given, dict):
+        return _from_formula(given)
     if not isinstance(given, list) or not all(map(_is_pair, given)):
-        raise ValueError("must be the path of a CSV file, or a list of [soc, volts] pairs")
+        raise ValueError(
+            "must be the path of a CSV file, a list of [soc, volts] pairs, or a formula's table"
+        )
     soc, volts = np.array(given, dtype=float).reshape(-1, 2).T
     return _checked(soc, volts, [f"pair {k + 1}" for k in range(len(given))], None)
+
+
+def _from_formula(given: dict[str, Any]) -> OcvTable:
+    """e0 + k1 ln(s) + k2 ln(1 - s) - k3 / s - k4 s, at points that crowd towards its steep ends."""
+    numbers = [given.get(key, None if key == "e0_V" else 0.0) for key in _FORMULA_KEYS]
+    if given.keys() - set(_FORMULA_KEYS) or any(type(each) not in (int, float) for each in numbers):
+        raise ValueError(
+            f"a formula has the numbers {', '.join(_FORMULA_KEYS)}, and needs the first"
+        )
+    soc = 0.5 - 0.49 * np.cos(np.linspace(0.0, np.pi, 101))
+    volts = np.array(numbers) @ [np.ones_like(soc), np.log(soc), np.log1p(-soc), -1.0 / soc, -soc]
+    return _checked(soc, volts, ["the formula"] * len(soc), None)
 
 
 def _is_pair(entry: Any) -> bool:

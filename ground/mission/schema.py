@@ -3,7 +3,7 @@
 import math
 from abc import abstractmethod
 from pathlib import Path
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field
 
@@ -48,7 +48,9 @@ class Section(BaseModel):
 
 
 class FilterSection(Section):
-    kind: Literal["ukf", "ekf", "kf", "ensemble", "enkf"] | None = None
+    kind: (
+        Literal["ukf", "ekf", "kf", "ensemble", "enkf", "plain_ukf", "plain_ekf", "plain_kf"] | None
+    ) = None
     members: Annotated[int, Field(ge=8, le=1_000_000)] | None = None
     seed: Annotated[int, Field(ge=0)] = 1
     inflation: Annotated[float, Field(ge=0.0, le=0.9)] = 0.25
@@ -77,11 +79,11 @@ class FilterSection(Section):
 
 
 class ParameterSection(Section):
-    """A positive quantity unless `logarithmic` is off. Keys left out take the model's defaults."""
+    """Positive unless its form says otherwise. Keys left out take the model's defaults."""
 
     initial: Real | None = None
     estimate: bool = True
-    logarithmic: bool = True
+    form: Literal["log", "normalised", "plain"] = "log"
     sigma: Sigma | None = None
     drift_per_root_s: NonNegative | None = None
     max_sigma: Sigma | None = None
@@ -95,28 +97,35 @@ class ParameterSection(Section):
         nominal = self.initial if self.initial is not None else initial
         if nominal is None:
             raise KeyProblem(f"{key}.initial", "is missing")
-        if self.logarithmic:
-            for part, value in (("initial", nominal), ("min", self.min), ("max", self.max)):
-                if value is not None and value < 1.0 / LARGEST:
-                    advice = "for a quantity that can be 0 or negative, set logarithmic = false"
-                    raise KeyProblem(f"{key}.{part}", f"must be above 0, not {value:g}; {advice}")
-            sigma = self.sigma or log_sigma
-            drift, ceiling = log_drift, max(sigma, 1.0)
-            low, high = nominal / _DEFAULT_RANGE, nominal * _DEFAULT_RANGE
-        else:
+        # A model that has a guess of its own for a quantity knows it to be positive.
+        is_positive = self.form == "log" or bool(initial)
+        for part, value in (("initial", nominal), ("min", self.min), ("max", self.max)):
+            if is_positive and value is not None and value < 1.0 / LARGEST:
+                advice = "" if initial else '; for a quantity of either sign, set form = "plain"'
+                raise KeyProblem(f"{key}.{part}", f"must be above 0, not {value:g}{advice}")
+        if self.form == "normalised" and not nominal:
+            raise KeyProblem(f"{key}.initial", "cannot be 0 if the parameter is normalised by it")
+        if self.form == "plain" and not is_positive:
             if self.sigma is None and self.estimate:
                 raise KeyProblem(f"{key}.sigma", "is missing: give it in the parameter's own unit")
             sigma = self.sigma or 1.0
             drift, ceiling = log_drift * sigma, 10.0 * sigma
-            low, high = -math.inf, math.inf
+        else:
+            scale = nominal if self.form == "plain" else 1.0
+            sigma = self.sigma or log_sigma * scale
+            drift, ceiling = log_drift * scale, max(sigma, scale)
+        low = nominal / _DEFAULT_RANGE if is_positive else -math.inf
+        high = nominal * _DEFAULT_RANGE if is_positive else math.inf
         low = low if self.min is None else self.min
         high = high if self.max is None else self.max
         if not low <= nominal <= high or low == high:
             raise KeyProblem(f"{key}.initial", f"{nominal:g} must lie between min and max")
         drift = drift if self.drift_per_root_s is None else self.drift_per_root_s
         ceiling = self.max_sigma or ceiling
+        unit = abs(nominal) if self.form == "normalised" else 1.0
+        is_log = self.form == "log"
         return Parameter(
-            name, nominal, self.estimate, self.logarithmic, sigma, drift, ceiling, low, high
+            name, nominal, self.estimate, is_log, sigma, drift, ceiling, low, high, unit
         )
 
 
@@ -135,9 +144,9 @@ class EstimatorSection(Section):
         """What the simulator steps."""
         return self.design(name)
 
-    def key_of_initial(self, parameter: str) -> tuple[str, ...]:
-        """Where a parameter's first guess is written."""
-        return ("parameters", parameter, "initial")
+    def keys_to_start_at(self, parameter: str, value: float) -> dict[tuple[str, ...], Any]:
+        """The keys that make this a parameter's first guess."""
+        return {("parameters", parameter, "initial"): value}
 
     def files(self) -> list[Path]:
         """The other files that the section reads."""

@@ -243,7 +243,7 @@ class _Numbering:
         if coefficient.parameter >= 0:
             parameter = self._parameters[coefficient.parameter]
             if parameter.estimated and parameter.low <= 0.0:
-                advice = "leave it logarithmic, or give it a min above 0"
+                advice = 'leave its form as "log", or give it a min above 0'
                 raise KeyProblem(key, f"{parameter.name} could go negative: {advice}")
         return coefficient
 

@@ -20,6 +20,7 @@ class Model(ABC):
     """`x` and `parameters` have a row for each quantity and a column for each point."""
 
     sensors_use_parameters = True  # if not, observe() is spared working them out
+    holds_parameters = False  # begin() may set this: the step says nothing of the parameters
     still = False  # begin() may set this: the step changes no state and adds no noise
     blind = False  # or this: without its inputs, the model cannot explain a reading
 
@@ -43,6 +44,16 @@ class Model(ABC):
         `parameters` gives those of the mean, and most steps need not ask.
         """
         return None
+
+    def extra_variance(self, sensor: int, x: Floats, step: Step) -> float:
+        """The model's own error in a reading, beside the sensor's noise."""
+        return 0.0
+
+    def report(
+        self, x: Floats, sigma: Floats, parameters: Floats, parameter_sigma: Floats, inputs: Floats
+    ) -> tuple[Floats, Floats]:
+        """The model's own outputs and their sigmas, with a column for each step."""
+        return x[:0], x[:0]
 
     def regulated(self, x: Floats, parameters: Floats, step: Step) -> list[float]:
         """For simulation: the inputs that the hardware around the plant would let through."""

@@ -3,13 +3,11 @@
 import numpy as np
 
 from sigmasat.ground.arrays import Floats
-from sigmasat.ground.attitude.design import AttitudeDesign
-from sigmasat.ground.attitude.estimator import AttitudeEstimator
-from sigmasat.ground.design import Design, EstimatorDesign
+from sigmasat.ground.design import Design
+from sigmasat.ground.estimator_kinds import kind_of
 from sigmasat.ground.rows import Estimates, Rows
 from sigmasat.ground.runtime.clock import Clock
 from sigmasat.ground.runtime.estimator import Estimator
-from sigmasat.ground.runtime.scalar_estimator import ScalarEstimator
 from sigmasat.shared.status import PREDICTED_ONLY, TIME_BACKWARD
 
 
@@ -17,7 +15,7 @@ class Twin:
     def __init__(self, design: Design) -> None:
         self._ticks_per_s = 1.0 / design.tick_s
         self._clock = Clock()
-        self.estimators = [_estimator(design, each) for each in design.estimators]
+        self.estimators = [kind_of(each).twin(design, each) for each in design.estimators]
 
     def process(self, rows: Rows) -> Estimates:
         steps_s = [self._clock.advance(each) / self._ticks_per_s for each in rows.ticks.tolist()]
@@ -39,13 +37,8 @@ class Twin:
         return factor @ factor.T
 
 
-def _estimator(board: Design, design: EstimatorDesign) -> Estimator:
-    kind = AttitudeEstimator if isinstance(design, AttitudeDesign) else ScalarEstimator
-    return kind(board, design)
-
-
 def _track(estimator: Estimator, steps_s: list[float], readings: list[list[float]]) -> Estimates:
-    means, sigmas, derived, innovations, statuses = [], [], [], [], []
+    means, sigmas, derived, inputs, innovations, statuses = [], [], [], [], [], []
     for dt_s, row in zip(steps_s, readings, strict=True):
         if dt_s < 0:
             estimator.stand_down()
@@ -54,13 +47,31 @@ def _track(estimator: Estimator, steps_s: list[float], readings: list[list[float
         innovations.append(estimator.innovations)
         means.append(estimator.filter.mean)
         sigmas.append(estimator.filter.sigma)
+        inputs.append(estimator.inputs.step.inputs)
         derived.append(estimator.derived)
-    values, spreads = estimator.filter.space.report(np.array(means).T, np.array(sigmas).T)
-    hidden = 0 if estimator.design.shows_states else len(estimator.design.states)
-    pairs = np.array(derived)
+    values, spreads = _outputs(
+        estimator, *(np.array(each).T for each in (means, sigmas, derived, inputs))
+    )
     return Estimates(
-        np.hstack([values[hidden:].T, pairs[:, 0::2]]),
-        np.hstack([spreads[hidden:].T, pairs[:, 1::2]]),
+        values.T,
+        spreads.T,
         np.array(statuses, dtype=np.int64)[:, None],
         np.array(innovations).reshape(len(statuses), -1, 2),
+    )
+
+
+def _outputs(
+    estimator: Estimator, means: Floats, sigmas: Floats, derived: Floats, inputs: Floats
+) -> tuple[Floats, Floats]:
+    """The states if they are shown, the estimated parameters, the derived, then the model's own."""
+    space = estimator.filter.space
+    x, x_sigma = means[: space.states], np.hypot(sigmas[: space.states], space.least_sigma[:, None])
+    parameters, parameter_sigma = space.physical(means, sigmas)
+    own, own_sigma = estimator.filter.model.report(x, x_sigma, parameters, parameter_sigma, inputs)
+    shown = slice(None if estimator.design.shows_states else 0)
+    return (
+        np.vstack(
+            [(x + space.reference[:, None])[shown], parameters[space.slots], derived[0::2], own]
+        ),
+        np.vstack([x_sigma[shown], parameter_sigma[space.slots], derived[1::2], own_sigma]),
     )

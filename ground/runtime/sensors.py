@@ -46,7 +46,9 @@ class SensorGate:
         return self._gate(estimate, value - sensor.reference, step)
 
     def _gate(self, estimate: Filter, value: float, step: Step) -> int:
-        variance = self._sensor.sigma**2
+        variance = self._sensor.sigma**2 + estimate.model.extra_variance(
+            self._number, estimate.mean, step
+        )
         status = estimate.expect(self._number, variance, step)
         innovation = value - estimate.expected
         self.innovation = (innovation, math.sqrt(estimate.innovation_variance))

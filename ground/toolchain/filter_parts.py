@@ -44,7 +44,10 @@ def _space(space: StateSpace) -> Part:
             "slot": tuple(space.slots),
             "logarithmic": tuple(int(each) for each in space.logarithmic),
         },
-        {name: getattr(space, name) for name in (*tuned, "max_sigma", "low", "high", "reopen")},
+        {
+            name: getattr(space, name)
+            for name in (*tuned, "max_sigma", "low", "high", "reopen", "unit", "least_sigma")
+        },
     )
 
 

@@ -1,8 +1,7 @@
 """The onboard objects that a design needs around its models, with their tuning."""
 
-from sigmasat.ground.attitude.design import AttitudeDesign
-from sigmasat.ground.attitude.onboard import attitude_part
 from sigmasat.ground.design import Design, EstimatorDesign, Part
+from sigmasat.ground.estimator_kinds import kind_of
 from sigmasat.ground.toolchain.filter_parts import filter_part
 from sigmasat.shared.protocol import MISSION_HASH_WORDS
 
@@ -47,30 +46,4 @@ def _estimator(board: Design, design: EstimatorDesign, first: int) -> Part:
         },
     )
     common = {"filter": filter_part(design), "inputs": inputs}
-    if isinstance(design, AttitudeDesign):
-        return attitude_part(board, design, common, first)
-    copied = ("reference", "low", "high", "stuck_after")
-    sensors = Part(
-        "runtime.sensors",
-        "Sensors",
-        {"reading": board.places(design.sensors)},
-        {
-            **{name: [getattr(each, name) for each in design.sensors] for name in copied},
-            "variance": [each.sigma**2 for each in design.sensors],
-            "gate_squared": design.filter.gate_sigma**2,
-            "recover_after": design.filter.recover_after,
-        },
-    )
-    outputs = Part(
-        "runtime.outputs",
-        "Outputs",
-        {
-            "first": first,
-            "shows_states": design.shows_states,
-            "sensors": len(design.sensors),
-            "derived": len(design.derived),
-        },
-        {"reference": [each.reference for each in design.derived]},
-    )
-    parts = {**common, "sensors": sensors, "outputs": outputs}
-    return Part("runtime.scalar_estimator", "ScalarEstimator", parts)
+    return kind_of(design).onboard(board, design, common, first)

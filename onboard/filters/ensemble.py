@@ -69,7 +69,10 @@ class Ensemble(Filter):
             add_compensated(self.mean, self.carry, i, self.centre[i])
         self._span_anomalies()
         for i in range(self.size):
-            self._perturb(i, self.space.drift_sigma(i, self.sigma[i], step.dt_s))
+            is_held = i >= self.states and self.model.holds_parameters
+            self._perturb(
+                i, 0.0 if is_held else self.space.drift_sigma(i, self.sigma[i], step.dt_s)
+            )
         return 0
 
     def expect(self, sensor: int, noise_variance: float) -> int:
@@ -98,7 +101,7 @@ class Ensemble(Filter):
         # Inflation holds a little back, but never much of what a large update leaves.
         reduced = (1.0 - self.tuning.inflation * left) / (1.0 + left)
         weights = self.tuning.localisation[self.sensor]
-        for i in range(self.size):
+        for i in range(self.states if self.model.holds_parameters else self.size):
             if weights[i] > 0.0:
                 cross = self._covariance(self.anomalies[i], self.readings)
                 gain = weights[i] * cross / self.innovation_variance

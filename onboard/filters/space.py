@@ -11,6 +11,8 @@ from sigmasat.onboard.primitives import Final, Floats, Table, floats, matrix, sq
 class SpaceTuning:
     def __init__(self, states: int, estimated: int, parameters: int) -> None:
         self.nominal = floats(parameters)
+        self.unit = floats(estimated)  # of each entry that is not a logarithm
+        self.least_sigma = floats(states)
         self.reference = floats(states)  # each state is an offset from this
         self.initial = floats(states)
         self.initial_sigma = floats(states + estimated)
@@ -45,13 +47,13 @@ class StateSpace:
             if self.logarithmic[i - self.states]:
                 self.parameters[slot] = tuning.nominal[slot] * exp(entry)
             else:
-                self.parameters[slot] = tuning.nominal[slot] + entry
+                self.parameters[slot] = tuning.nominal[slot] + entry * tuning.unit[i - self.states]
 
     def set_parameter_changes(self, direction: Floats) -> None:
         """For linear sensors: how the parameters move along a direction."""
         fill(self.parameters, 0.0)
         for k in range(self.estimated):
-            self.parameters[self.slot[k]] = direction[self.states + k]
+            self.parameters[self.slot[k]] = direction[self.states + k] * self.tuning.unit[k]
 
     def drift_sigma(self, i: int, sigma: float, dt_s: float) -> float:
         """The sigma to add over a step. A parameter's stops at its ceiling."""

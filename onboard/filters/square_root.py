@@ -15,7 +15,7 @@ from sigmasat.onboard.maths.triangular import (
 )
 from sigmasat.onboard.maths.vectors import add_compensated, dot, fill
 from sigmasat.onboard.models.model import Model, Step
-from sigmasat.onboard.primitives import Final, Floats, floats, matrix
+from sigmasat.onboard.primitives import Final, Floats, floats, matrix, sqrt
 
 
 class SquareRootFilter(Filter):
@@ -50,7 +50,7 @@ class SquareRootFilter(Filter):
         for i in range(self.states):
             add_compensated(self.mean, self.carry, i, self.centre[i])
         triangularise(self.root, self.rows)
-        for i in range(self.states, self.size):
+        for i in range(self.states, self.states if self.model.holds_parameters else self.size):
             fill(self.point, 0.0)
             self.point[i] = self.space.drift_sigma(i, self.sigma[i], step.dt_s)
             if self.point[i] > 0.0:
@@ -75,8 +75,14 @@ class SquareRootFilter(Filter):
         cross = self.point
         fuse_scalar(self.root, self.slopes, self.unexplained_variance, cross)
         weight = innovation / self.innovation_variance
-        for i in range(self.size):
+        for i in range(self.states if self.model.holds_parameters else self.size):
             add_compensated(self.mean, self.carry, i, cross[i] * weight)
+        if self.model.holds_parameters:
+            # Schmidt's update: the parameters get back the variance that they would have lost.
+            scale = 1.0 / sqrt(self.innovation_variance)
+            for i in range(self.size):
+                cross[i] = 0.0 if i < self.states else cross[i] * scale
+            add_column(self.root, cross, self.size - 1)
 
     def widen(self, change: Floats) -> None:
         for i in range(self.states):

@@ -19,6 +19,7 @@ class Model:
         self.states: Final = states
         self.still = False  # begin() may set this: the step changes no state and adds no noise
         self.blind = False  # or this: without its inputs, the model cannot explain a reading
+        self.holds_parameters = False  # or this: the step says nothing of the parameters
         self.noise_sources: Final = noise_sources
         # True if observe() is a plain weighted sum of states and of parameters that are not
         # logarithmic. Such a sensor needs no sigma points.
@@ -48,3 +49,12 @@ class Model:
 
     def noise(self, source: int, parameters: Floats, step: Step, change: Floats) -> None:
         """Writes how one sigma of a noise source changes the states, beyond their own drift."""
+
+    def extra_variance(self, sensor: int, x: Floats) -> float:
+        """The model's own error in a reading, beside the sensor's noise."""
+        return 0.0
+
+    def report(
+        self, x: Floats, sigma: Floats, parameters: Floats, parameter_sigma: Floats, outputs: Floats
+    ) -> None:
+        """Writes the model's own outputs, each followed by its sigma."""

@@ -10,14 +10,26 @@ class OutputTuning:
 
 
 class Outputs:
-    """The states if they are shown, the estimated parameters, then the derived outputs."""
+    """The states if they are shown, the estimated parameters, the derived, then the model's own."""
 
-    def __init__(self, first: int, shows_states: bool, sensors: int, derived: int) -> None:
+    def __init__(
+        self,
+        first: int,
+        shows_states: bool,
+        sensors: int,
+        derived: int,
+        reported: int,
+        states: int,
+        parameters: int,
+    ) -> None:
         self.first: Final = first  # its place in the board's estimates
         self.shows_states: Final = shows_states
         self.sensors: Final = sensors
         self.tuning = OutputTuning(derived)
         self.derived = floats(2 * derived)
+        self.reported = floats(2 * reported)
+        self.sigma = floats(states)
+        self.parameter_sigma = floats(parameters)
 
     def derive(self, estimate: Filter) -> None:
         """A derived output is what a perfect sensor of it would be expected to read."""
@@ -25,20 +37,33 @@ class Outputs:
             estimate.expect(self.sensors + k, 0.0)
             self.derived[2 * k] = estimate.expected + self.tuning.reference[k]
             self.derived[2 * k + 1] = sqrt(estimate.innovation_variance)
+        space = estimate.space
+        space.set_parameters(estimate.mean)
+        for i in range(space.states):
+            least = space.tuning.least_sigma[i]
+            self.sigma[i] = sqrt(estimate.sigma[i] * estimate.sigma[i] + least * least)
+        for k in range(space.estimated):
+            slope = (
+                space.parameters[space.slot[k]] if space.logarithmic[k] else space.tuning.unit[k]
+            )
+            self.parameter_sigma[space.slot[k]] = slope * estimate.sigma[space.states + k]
+        estimate.model.report(
+            estimate.mean, self.sigma, space.parameters, self.parameter_sigma, self.reported
+        )
 
     def write(self, estimate: Filter, estimates: Floats) -> None:
+        """What derive() has just worked out."""
         space = estimate.space
         at = self.first
         for i in range(space.states if self.shows_states else 0):
             estimates[at] = estimate.mean[i] + space.tuning.reference[i]
-            estimates[at + 1] = estimate.sigma[i]
+            estimates[at + 1] = self.sigma[i]
             at += 2
-        space.set_parameters(estimate.mean)
         for k in range(space.estimated):
-            value = space.parameters[space.slot[k]]
-            sigma = estimate.sigma[space.states + k]
-            estimates[at] = value
-            estimates[at + 1] = sigma * value if space.logarithmic[k] else sigma
+            estimates[at] = space.parameters[space.slot[k]]
+            estimates[at + 1] = self.parameter_sigma[space.slot[k]]
             at += 2
         for k in range(len(self.derived)):
             estimates[at + k] = self.derived[k]
+        for k in range(len(self.reported)):
+            estimates[at + len(self.derived) + k] = self.reported[k]

@@ -26,7 +26,11 @@ class ScalarEstimator(Estimator):
 
     def _finish(self) -> int:
         self.outputs.derive(self.filter)
-        return 0 if all_finite(self.outputs.derived) else ROLLED_BACK
+        return (
+            0
+            if all_finite(self.outputs.derived) and all_finite(self.outputs.reported)
+            else ROLLED_BACK
+        )
 
     def _report(self, estimates: Floats, is_step: bool) -> None:
         self.outputs.write(self.filter, estimates)

@@ -70,7 +70,7 @@ class Sensors:
         return fought and 0 < tuning.stuck_after[k] <= self.repeats[k]
 
     def _gate(self, estimate: Filter, k: int, value: float, innovations: Floats) -> int:
-        variance = self.tuning.variance[k]
+        variance = self.tuning.variance[k] + estimate.model.extra_variance(k, estimate.mean)
         status = estimate.expect(k, variance)
         innovation = value - estimate.expected
         innovations[2 * k] = innovation

@@ -167,7 +167,7 @@ def test_a_capacity_an_emissivity_and_a_sensor_offset_are_learnt(tmp_path, engin
         "thermal": {
             "drift_K_per_root_s": 0.001,
             "parameters": {name: {"initial": guess} for name, (guess, _) in guesses.items()}
-            | {"bias": {"initial": 0.0, "sigma": 2.0, "logarithmic": False}},
+            | {"bias": {"initial": 0.0, "sigma": 2.0, "form": "plain"}},
             "nodes": {"box": {"capacity_J_K": "mass"}, "space": {"boundary_C": -270}},
             "links": [{"between": ["box", "space"], "emissivity": "finish", "area_m2": 0.02}],
             "loads": [{"node": "box", "power_W": 1.0, "column": "heat"}],
