@@ -6,8 +6,8 @@ import numpy as np
 
 from sigmasat.ground.arrays import Floats
 
-_UNIX_S_AT_2000 = 946_684_800.0
-_DAY_S = 86_400.0
+DAY_ZERO_UNIX_S = 946_684_800.0  # 2000-01-01 00:00 UTC, from which the board counts days
+DAY_S = 86_400.0
 # No test bench has run for ten years, so a larger time in seconds is a date.
 EARLIEST_UNIX_S = 315_532_800.0
 
@@ -24,9 +24,9 @@ def iso_texts(unix_s: Floats) -> list[str]:
 
 
 def day_and_second(unix_s: Floats) -> tuple[Floats, Floats]:
-    day, second = np.divmod(unix_s - _UNIX_S_AT_2000, _DAY_S)
+    day, second = np.divmod(unix_s - DAY_ZERO_UNIX_S, DAY_S)
     return day, second
 
 
 def unix_s_of(day: Floats, second: Floats) -> Floats:
-    return _UNIX_S_AT_2000 + day * _DAY_S + second
+    return DAY_ZERO_UNIX_S + day * DAY_S + second

@@ -13,7 +13,7 @@ from sgp4.api import Satrec
 from sigmasat.ground.arrays import Floats
 from sigmasat.ground.orbit.elements import Elements, parse_elements
 from sigmasat.ground.orbit.igrf import field_teme_nT
-from sigmasat.ground.orbit.times import DAY_S, DAY_ZERO_UNIX_S
+from sigmasat.ground.times import DAY_S, DAY_ZERO_UNIX_S
 from sigmasat.ground.toolchain.architectures import ARCHITECTURES
 from sigmasat.ground.toolchain.emulator import Emulator
 from validation.data import data_path

@@ -10,7 +10,7 @@ from sigmasat.ground.design import Design, Part
 from sigmasat.ground.orbit.elements import Elements
 from sigmasat.ground.orbit.environment import Surroundings
 from sigmasat.ground.orbit.onboard import references_part
-from sigmasat.ground.orbit.times import DAY_S, DAY_ZERO_UNIX_S
+from sigmasat.ground.times import DAY_S, DAY_ZERO_UNIX_S
 from sigmasat.ground.toolchain import assembly
 from sigmasat.ground.toolchain.machine import Machine
 from sigmasat.ground.toolchain.program import Program

@@ -12,8 +12,8 @@ from sigmasat.ground.errors import InputError
 from sigmasat.ground.files import reading_text
 from sigmasat.ground.orbit.omm import is_omm, omm_records
 from sigmasat.ground.orbit.records import Record
-from sigmasat.ground.orbit.times import DAY_S
 from sigmasat.ground.orbit.tle import tle_records
+from sigmasat.ground.times import DAY_S
 
 _SGP4_ZERO_UNIX_S = -7306 * DAY_S  # 1949-12-31
 _DEEP_SPACE_MINUTES = 225.0

@@ -9,7 +9,7 @@ from sigmasat.ground.arrays import Floats
 from sigmasat.ground.orbit.elements import Elements
 from sigmasat.ground.orbit.igrf import field_teme_nT, validity_unix_s
 from sigmasat.ground.orbit.sun import sun_direction_teme, sunlit_fraction
-from sigmasat.ground.orbit.times import DAY_S, DAY_ZERO_UNIX_S
+from sigmasat.ground.times import DAY_S, DAY_ZERO_UNIX_S
 from sigmasat.shared.orbit import (
     LEAST_DRAG_FACTOR,
     LOST_RADIUS_KM,

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from sigmasat.ground.design import Part
 from sigmasat.ground.orbit.elements import Elements
 from sigmasat.ground.orbit.igrf import gauss_tables
-from sigmasat.ground.orbit.times import DAY_S, DAY_ZERO_UNIX_S
+from sigmasat.ground.times import DAY_S, DAY_ZERO_UNIX_S
 from sigmasat.shared.orbit import SLOT_S
 
 _DAY_MINUTES = 1440.0

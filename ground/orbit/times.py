@@ -3,9 +3,8 @@
 import numpy as np
 
 from sigmasat.ground.arrays import Floats
+from sigmasat.ground.times import DAY_S, DAY_ZERO_UNIX_S
 
-DAY_S = 86400.0
-DAY_ZERO_UNIX_S = 946684800.0  # 2000-01-01 00:00 UTC, from which the board counts days
 CENTURY_DAYS = 36525.0
 
 

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 from sigmasat.ground.errors import InputError
 from sigmasat.ground.orbit.records import Record, lines_of
-from sigmasat.ground.orbit.times import DAY_S
+from sigmasat.ground.times import DAY_S
 
 _WIDTH = 68  # without the checksum
 _ANGLE = r" *\d+\.\d{4}"

@@ -60,11 +60,13 @@ class Machine(ABC):
             self.call(calls.STEP, ticks, 0)
             results.append(self.read(first, size))
             for buffer in self._innovations:
-                innovations.append(self.read(buffer.offset_bytes, buffer.size_bytes))
+                innovations.append(self.read(buffer.offset_bytes, 4 * buffer.length))
         words = np.frombuffer(b"".join(results), "<i4").reshape(len(rows), -1)
         floats = words[:, :outputs].view("<f4").astype(np.float64)
         statuses = words[:, -self._statuses.length :].astype(np.int64)
-        pairs = np.frombuffer(b"".join(innovations), "<f4").reshape(len(rows), -1, 2)
+        pairs = np.frombuffer(b"".join(innovations), "<f4").reshape(
+            len(rows), len(self.program.design.channels), 2
+        )
         return Estimates(floats[:, 0::2], floats[:, 1::2], statuses, pairs.astype(np.float64))
 
     def covariance(self, estimator: int) -> Floats:
