@@ -11,6 +11,7 @@ from benchmarks.measuring import best_s, cost_on, native_step_s
 from sigmasat.ground.arrays import Floats
 from sigmasat.ground.filters.space import StateSpace
 from sigmasat.ground.mission.battery import BatterySection
+from sigmasat.ground.models.battery import Battery
 from sigmasat.ground.rows import Rows
 from sigmasat.ground.runtime.board import Twin
 from sigmasat.ground.simulation.simulate import simulated_rows
@@ -30,7 +31,7 @@ def mission_with_full_table() -> sigmasat.Mission:
 
 
 def filterpy_soc(mission: sigmasat.Mission, rows: Rows) -> Floats:
-    """The model in plain floats, which is the quickest way to give it to filterpy. At 25 C."""
+    """The model in plain floats, the quickest way to give it to filterpy. At 25 C, 1 Hz."""
     design, table = mission.design.estimators[0], _section(mission).ocv
     space = StateSpace(design)
     r0_ohm, rd_ohm, cd_F, capacity_Ah = space.nominal.tolist()
@@ -38,6 +39,9 @@ def filterpy_soc(mission: sigmasat.Mission, rows: Rows) -> Floats:
     socs = np.r_[-10.0, table.soc, 11.0]
     volts = np.r_[table.volts[0] - 10.0 * slope, table.volts, table.volts[-1] + 10.0 * slope]
     shares = [8.0 / (math.pi * odd) ** 2 for odd in (1, 3, 5)]
+    assert isinstance(design.twin_model, Battery)
+    circuit = design.twin_model.circuit
+    steady_V2 = design.sensors[0].sigma ** 2 + circuit.model_variance_V2s
 
     def advance(point: Floats, dt_s: float, current_A: float) -> Floats:
         x = point.tolist()
@@ -53,15 +57,22 @@ def filterpy_soc(mission: sigmasat.Mission, rows: Rows) -> Floats:
         drop_V = x[1] + x[2] + x[3] + r0_ohm * math.exp(x[4]) * current_A
         return [float(np.interp(x[0], socs, volts)) + drop_V]
 
+    def noise_V2(mean: Floats, current_A: float) -> float:
+        x = mean.tolist()
+        drop_V = abs(r0_ohm * current_A) + abs(x[1]) + abs(x[2]) + abs(x[3])
+        emptiness = min(max(1.0 - x[0] / circuit.empty_below_soc, 0.0), 1.0)
+        near_empty_V2 = circuit.empty_variance_V2s * emptiness**2
+        return steady_V2 + circuit.load_variance_s * drop_V**2 + near_empty_V2
+
     settings = design.filter
     points = MerweScaledSigmaPoints(space.size, settings.alpha, settings.beta, settings.kappa)
     peer = UnscentedKalmanFilter(space.size, 1, 1.0, observe, advance, points)
     peer.x, root = space.prior()
-    peer.P, peer.Q, peer.R = root @ root.T, np.diag(space.drift**2), design.sensors[0].sigma ** 2
+    peer.P, peer.Q = root @ root.T, np.diag(space.drift**2)
     estimates = []
     for current_A, _, voltage_V in rows.readings.tolist():
         peer.predict(current_A=current_A)
-        peer.update([voltage_V], current_A=current_A)
+        peer.update([voltage_V], R=noise_V2(peer.x, current_A), current_A=current_A)
         estimates.append(peer.x[0])
     return np.array(estimates)
 

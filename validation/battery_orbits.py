@@ -1,4 +1,4 @@
-"""A battery in orbit: state of health and a whole year, both simulated, and BIRDS-3's flight logs."""
+"""A battery in orbit: simulated state of health, a simulated year, and BIRDS-3's flight logs."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -23,7 +23,11 @@ _RICH_PLANT: dict[str, Any] = {
         "branches": 8,
         "hysteresis_V": 0.004,
         "activation_K": 3800.0,
-        "parameters": {"r0_ohm": {"initial": 0.035}, "rd_ohm": {"initial": 0.06}, "cd_F": {"initial": 15e3}},
+        "parameters": {
+            "r0_ohm": {"initial": 0.035},
+            "rd_ohm": {"initial": 0.06},
+            "cd_F": {"initial": 15e3},
+        },
     },
     "simulation.signals": {
         "current_A": {
@@ -47,13 +51,18 @@ def orbits(count: float, step_s: float = 10.0, seed: int = 1) -> Columns:
 
 def health_error_points(columns: Columns, wrong: float) -> float:
     keys = {"battery.capacity_Ah": wrong * TRUE_AH, "battery.rated_capacity_Ah": TRUE_AH}
-    return 100.0 * abs(float(sigmasat.estimate(example("battery", keys), columns, engine="flight")["soh"][-1]) - 1.0)
+    return 100.0 * abs(
+        float(sigmasat.estimate(example("battery", keys), columns, engine="flight")["soh"][-1])
+        - 1.0
+    )
 
 
 def health_figures(seeds: int = 5) -> Iterator[Figure]:
     runs = [orbits(30, seed=seed) for seed in range(seeds)]
     worst = max(health_error_points(columns, wrong) for columns in runs for wrong in (0.8, 1.2))
-    yield at_most("State of health after 30 orbits, from 20 % wrong: worst error", worst, 3.5, "points")
+    yield at_most(
+        "State of health after 30 orbits, from 20 % wrong: worst error", worst, 3.5, "points"
+    )
 
 
 def year_figures(days: float = 365.25) -> Iterator[Figure]:
@@ -62,10 +71,23 @@ def year_figures(days: float = 365.25) -> Iterator[Figure]:
     errors = np.array_split(100.0 * (result["soc"] - columns["true_soc"]), 12)
     yield reported("A year: SOC RMSE in its second twelfth", rms(errors[1]), "points")
     yield at_most("A year: SOC RMSE in its last twelfth", rms(errors[-1]), 2.5, "points")
-    yield at_most("A year: numerical faults", np.count_nonzero(result["status"].astype(int) & _FAULTS), 0)
-    ratios = [result[name][-1] / columns[f"true_{name}"][-1] for name in ("r0_ohm", "rd_ohm", "cd_F")]
-    yield at_most("A year: R0, Rd and Cd at its end, worst factor off", np.exp(np.abs(np.log(ratios)).max()), 3)
-    yield at_most("A year: error in state of health at its end", 100 * abs(result["soh"][-1] - 1), 3.5, "points")
+    yield at_most(
+        "A year: numerical faults", np.count_nonzero(result["status"].astype(int) & _FAULTS), 0
+    )
+    ratios = [
+        result[name][-1] / columns[f"true_{name}"][-1] for name in ("r0_ohm", "rd_ohm", "cd_F")
+    ]
+    yield at_most(
+        "A year: R0, Rd and Cd at its end, worst factor off",
+        np.exp(np.abs(np.log(ratios)).max()),
+        3,
+    )
+    yield at_most(
+        "A year: error in state of health at its end",
+        100 * abs(result["soh"][-1] - 1),
+        3.5,
+        "points",
+    )
 
 
 def birds_figures() -> Iterator[Figure]:
@@ -78,7 +100,9 @@ def birds_figures() -> Iterator[Figure]:
         flags = Status(int(np.bitwise_or.reduce(result["status"].astype(int))))
         soc = f"SOC {result['soc'][60:].min():.2f} to {result['soc'][60:].max():.2f}"
         met = is_finite and not flags & ~Status.LIMITED
-        yield Figure(f"BIRDS-3 {name}", f"{soc}, flags: {flags.name or 'none'}", "finite, no faults", met)
+        yield Figure(
+            f"BIRDS-3 {name}", f"{soc}, flags: {flags.name or 'none'}", "finite, no faults", met
+        )
 
 
 def figures() -> Iterator[Figure]:

@@ -16,11 +16,13 @@ from sigmasat.ground.design import (
     State,
 )
 from sigmasat.ground.maths import warburg
+from sigmasat.ground.mission.battery_series import series_design
 from sigmasat.ground.mission.ocv import Ocv, OcvTable
 from sigmasat.ground.mission.schema import (
     Column,
     Count,
     EstimatorSection,
+    FilterSection,
     KeyProblem,
     NonNegative,
     ParameterSection,
@@ -33,11 +35,12 @@ from sigmasat.ground.models.battery import Battery, Circuit
 # The defaults are for one lithium-ion cell of 1 Ah at this voltage, and scale from there.
 _CELL_V = 3.7
 _R0_OHM_AH = 0.07
-_RD_OHM_AH = 0.3
+_RD_OHM_AH = 0.25
 _DIFFUSION_TIME_S = 1500.0
 _VOLTAGE_SIGMA_V = 0.005
 _MODEL_SIGMA_V_ROOT_S = 0.1
-_BRANCH_SIGMA_V = 0.03
+_EMPTY_SIGMA_V_ROOT_S = 5.0
+_BRANCH_SIGMA_V = 0.06
 _BRANCH_DRIFT_V = 0.003
 _HYSTERESIS_V = 0.025
 _FLAT_V_PER_SOC = 0.3
@@ -48,12 +51,19 @@ _BIAS_SIGMA_C_RATE = 0.02
 # The sigma and the drift of each logarithm.
 _SPREADS = {
     "r0_ohm": (0.5, 0.003),
-    "rd_ohm": (0.3, 0.003),
+    "rd_ohm": (0.5, 0.005),
     "cd_F": (0.3, 0.003),
-    "capacity_Ah": (0.1, 1e-5),
+    "capacity_Ah": (0.1, 2e-4),  # far above ageing, so that early errors are forgotten in days
 }
 
 Cells = Annotated[int, Field(ge=1, le=1000)]
+
+
+class BatteryFilter(FilterSection):
+    """Closer points than usual, so that fewer of a wide prior's fall beyond the OCV table."""
+
+    alpha: Annotated[float, Field(ge=0.1, le=10.0)] = 0.6
+    beta: Annotated[float, Field(ge=-100.0, le=100.0)] = 2.0
 
 
 class BiasSection(ParameterSection):
@@ -70,6 +80,7 @@ class BatteryParameters(Section):
 
 
 class BatterySection(EstimatorSection):
+    filter: BatteryFilter = BatteryFilter()
     ocv: Ocv
     capacity_Ah: Annotated[Positive, Field(ge=1e-6, le=1e6)]
     rated_capacity_Ah: Positive | None = None
@@ -88,8 +99,10 @@ class BatterySection(EstimatorSection):
     hysteresis_soc: Annotated[float, Field(ge=1e-4, le=1.0)] = 0.03
     voltage_sigma_V: Sigma | None = None
     model_sigma_V_root_s: NonNegative | None = None
-    load_sigma_root_s: NonNegative = 1.0
-    activation_K: Annotated[float, Field(ge=0.0, le=10_000.0)] = 3000.0
+    load_sigma_root_s: NonNegative = 0.5
+    empty_sigma_V_root_s: NonNegative | None = None
+    empty_below_soc: Annotated[float, Field(ge=0.01, le=1.0)] = 0.25
+    activation_K: Annotated[float, Field(ge=0.0, le=10_000.0)] = 3500.0
     hold_below_A: NonNegative | None = None
     hold_after_s: NonNegative = 600.0
     min_V: Positive | None = None
@@ -127,6 +140,9 @@ class BatterySection(EstimatorSection):
         return [self.ocv.path] if self.ocv.path else []
 
     def design(self, name: str) -> EstimatorDesign:
+        if self.method == "series":
+            wiring = self._current(), self._voltage(), self.filter.settings(2)
+            return series_design(name, self.pack_table, self.pack_Ah, self.initial_soc, *wiring)
         return self._joint(name, reads_voltage=self.method != "coulomb")
 
     def plant(self, name: str) -> EstimatorDesign:
@@ -136,7 +152,7 @@ class BatterySection(EstimatorSection):
         table, parameters = self.pack_table, self._parameters()
         circuit = self._circuit(parameters[0].nominal)
         twin = Battery(circuit, table.soc, table.volts)
-        states = self._states(twin.volts_per_soc, bool(circuit.hysteresis_V))
+        states = self._states(twin.volts_per_soc, circuit)
         # A column that the user names must be there.
         is_optional = "temperature_column" not in self.model_fields_set
         sizes = {
@@ -203,6 +219,9 @@ class BatterySection(EstimatorSection):
             model_variance_V2s=self._scaled_V(self.model_sigma_V_root_s, _MODEL_SIGMA_V_ROOT_S)
             ** 2,
             load_variance_s=self.load_sigma_root_s**2,
+            empty_variance_V2s=self._scaled_V(self.empty_sigma_V_root_s, _EMPTY_SIGMA_V_ROOT_S)
+            ** 2,
+            empty_below_soc=self.empty_below_soc,
             nominal_r0_ohm=r0_ohm,
             hold_below_A=_QUIET_C_RATE * self.pack_Ah
             if self.hold_below_A is None
@@ -214,7 +233,7 @@ class BatterySection(EstimatorSection):
             max_V=max_V,
         )
 
-    def _states(self, volts_per_soc: float, has_hysteresis: bool) -> tuple[State, ...]:
+    def _states(self, volts_per_soc: float, circuit: Circuit) -> tuple[State, ...]:
         soc = State(
             "soc",
             Coefficient(self.initial_soc),
@@ -227,16 +246,23 @@ class BatterySection(EstimatorSection):
         )
         sigma_V = self._scaled_V(self.branch_sigma_V, _BRANCH_SIGMA_V)
         drift_V = self._scaled_V(self.branch_drift_V_per_root_s, _BRANCH_DRIFT_V)
+        # The keys are for the largest branch; variances follow each branch's share of Rd.
+        scales = np.sqrt(circuit.share / circuit.share.max()).tolist()
         branches = [
             State(
-                f"branch{k + 1}_V", Coefficient(0.0), sigma_V, drift_V, 0.1, max_sigma=3.0 * sigma_V
+                f"branch{k + 1}_V",
+                Coefficient(0.0),
+                sigma_V * scale,
+                drift_V * scale,
+                reopen=0.1,
+                max_sigma=3.0 * sigma_V * scale,
             )
-            for k in range(self.branches)
+            for k, scale in enumerate(scales)
         ]
         hysteresis = State(
             "hysteresis", Coefficient(0.0), 0.6, 0.005, 0.0, low=-1.0, high=1.0, max_sigma=0.5
         )
-        return (soc, *branches, *[hysteresis] * has_hysteresis)
+        return (soc, *branches, *[hysteresis] * bool(circuit.hysteresis_V))
 
     def _parameters(self) -> tuple[Parameter, ...]:
         given = self.parameters

@@ -25,6 +25,8 @@ class Circuit:
     hysteresis_soc: float
     model_variance_V2s: float
     load_variance_s: float
+    empty_variance_V2s: float
+    empty_below_soc: float
     nominal_r0_ohm: float
     hold_below_A: float
     hold_after_s: float
@@ -35,7 +37,7 @@ class Circuit:
 
 class Battery(Model):
     def __init__(self, circuit: Circuit, soc: Floats, ocv_V: Floats) -> None:
-        self._circuit = circuit
+        self.circuit = circuit
         self._soc, self._ocv_V = soc, ocv_V
         # Beyond the table the voltage goes on at the table's mean slope.
         self.volts_per_soc = float((ocv_V[-1] - ocv_V[0]) / (soc[-1] - soc[0]))
@@ -48,9 +50,9 @@ class Battery(Model):
 
     def begin(self, step: Step) -> None:
         self.blind = 0 in step.held
-        is_quiet = abs(step.inputs[0]) < self._circuit.hold_below_A
+        is_quiet = abs(step.inputs[0]) < self.circuit.hold_below_A
         self._quiet_s = self._kept_quiet_s + step.dt_s if is_quiet else 0.0
-        self.holds_parameters = self._quiet_s > self._circuit.hold_after_s
+        self.holds_parameters = self._quiet_s > self.circuit.hold_after_s
 
     def commit(self) -> None:
         self._kept_quiet_s = self._quiet_s
@@ -63,10 +65,10 @@ class Battery(Model):
         after = np.empty_like(x)
         after[0] = x[0] + soc_change
         after[self._branches] = settled_V + (x[self._branches] - settled_V) * left
-        if self._circuit.hysteresis_V:
+        if self.circuit.hysteresis_V:
             side = np.sign(soc_change)
             after[-1] = side + (x[-1] - side) * np.exp(
-                -side * soc_change / self._circuit.hysteresis_soc
+                -side * soc_change / self.circuit.hysteresis_soc
             )
         return after
 
@@ -76,18 +78,20 @@ class Battery(Model):
         return terminal_V
 
     def extra_variance(self, sensor: int, x: Floats, step: Step) -> float:
-        """The circuit's own error, which grows with the load and lasts for many rows."""
-        circuit, (current_A, temperature_C) = self._circuit, step.inputs
+        """The circuit's own error. It grows with the load and near empty, and lasts many rows."""
+        circuit, (current_A, temperature_C) = self.circuit, step.inputs
         drop_V = abs(circuit.nominal_r0_ohm * current_A * self._cold_factor(temperature_C))
         drop_V += sum(map(abs, x[self._branches].tolist()))
         density_V2s = circuit.model_variance_V2s + circuit.load_variance_s * drop_V**2
+        emptiness = min(max(1.0 - float(x[0]) / circuit.empty_below_soc, 0.0), 1.0)
+        density_V2s += circuit.empty_variance_V2s * emptiness**2
         return float(density_V2s / min(step.dt_s or 1.0, BATTERY_ERROR_MEMORY_S))
 
     def report(
         self, x: Floats, sigma: Floats, parameters: Floats, parameter_sigma: Floats, inputs: Floats
     ) -> tuple[Floats, Floats]:
         """State of health, then the charge and discharge powers that reach a voltage limit."""
-        circuit = self._circuit
+        circuit = self.circuit
         limits_V = np.array([[circuit.max_V], [circuit.min_V]])
         room_V = np.maximum([[1.0], [-1.0]] * (limits_V - self._source_V(x)), 0.0)
         watts_per_volt = limits_V / (parameters[_R0] * self._cold_factor(inputs[1]))
@@ -119,4 +123,4 @@ class Battery(Model):
     def _cold_factor(self, temperature_C: Any) -> Any:
         """Both resistances follow Arrhenius' law about 25 C; the time constants do not."""
         coldness = 1.0 / (temperature_C + ZERO_CELSIUS_K) - 1.0 / (25.0 + ZERO_CELSIUS_K)
-        return math.e ** (self._circuit.activation_K * coldness)
+        return math.e ** (self.circuit.activation_K * coldness)

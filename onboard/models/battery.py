@@ -36,6 +36,8 @@ class BatteryTuning:
         self.hysteresis_soc = 0.0
         self.model_variance_V2s = 0.0
         self.load_variance_s = 0.0
+        self.empty_variance_V2s = 0.0
+        self.empty_below_soc = 0.0
         self.nominal_r0_ohm = 0.0
         self.hold_below_A = 0.0
         self.hold_after_s = 0.0
@@ -108,14 +110,14 @@ class Battery(Model):
         return source_V + parameters[R0_OHM] * current_A * self.cold_factor
 
     def extra_variance(self, sensor: int, x: Floats) -> float:
-        """The circuit's own error, which grows with the load and lasts for many rows."""
+        """The circuit's own error. It grows with the load and near empty, and lasts many rows."""
         tuning = self.tuning
         drop_V = abs(tuning.nominal_r0_ohm * self.current_A * self.cold_factor)
         for k in range(self.branches):
             drop_V += abs(x[FIRST_BRANCH + k])
-        return (
-            tuning.model_variance_V2s + tuning.load_variance_s * drop_V * drop_V
-        ) * self.rows_per_s
+        density_V2s = tuning.model_variance_V2s + tuning.load_variance_s * drop_V * drop_V
+        emptiness = min(max(1.0 - x[SOC] / tuning.empty_below_soc, 0.0), 1.0)
+        return (density_V2s + tuning.empty_variance_V2s * emptiness * emptiness) * self.rows_per_s
 
     def report(
         self, x: Floats, sigma: Floats, parameters: Floats, parameter_sigma: Floats, outputs: Floats
