@@ -8,6 +8,7 @@ from pydantic import Field, PlainValidator
 from sigmasat.ground.design import CLOCK_COLUMNS, Design, EstimatorDesign, Reading
 from sigmasat.ground.mission.attitude import AttitudeSection
 from sigmasat.ground.mission.battery import BatterySection
+from sigmasat.ground.mission.custom import CustomSection
 from sigmasat.ground.mission.flux import FluxSection
 from sigmasat.ground.mission.schema import Column, EstimatorSection, KeyProblem, Real, Section
 from sigmasat.ground.mission.simulation import SimulationSection
@@ -51,6 +52,7 @@ class Document(Section):
     thermal: ThermalSection | None = None
     battery: BatterySection | None = None
     flux: FluxSection | None = None
+    custom: CustomSection | None = None
 
     def sections(self) -> dict[str, EstimatorSection]:
         return {name: value for name, value in self if isinstance(value, EstimatorSection)}
@@ -111,6 +113,7 @@ def _design(name: str, section: EstimatorSection, as_plant: bool) -> EstimatorDe
         design = section.plant(name) if as_plant else section.design(name)
     except KeyProblem as problem:
         raise KeyProblem(f"{name}.{problem.key}", problem.cause) from None
-    if design.filter.kind == "kf" and not design.is_linear:
-        raise KeyProblem(f"{name}.filter.kind", "kf needs a linear model, and this is not: use ekf")
+    if (kind := design.filter.kind) in ("kf", "plain_kf") and not design.is_linear:
+        cause = f"{kind} needs a linear model, and this is not: use {kind.replace('kf', 'ekf')}"
+        raise KeyProblem(f"{name}.filter.kind", cause)
     return design

@@ -3,15 +3,31 @@
 It holds only numbers and the project's own names, so no user's text can become code.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
 
 from numpy.typing import ArrayLike
 
 from sigmasat.ground.design import Argument, Part
+from sigmasat.ground.toolchain.subset.library import Source
 from sigmasat.ground.toolchain.subset.values import Array, Record, Scalar, Type, leaves
 
 MODULE = "sigmasat.assembly"
 _TUNING = ".tuning."
+
+
+@dataclass(frozen=True)
+class WrittenPart(Part):
+    """A part that brings modules of its own, by their names."""
+
+    sources: Mapping[str, Source] = field(default_factory=dict)
+
+
+def own_sources(core: Part) -> dict[str, Source]:
+    """The modules that are not installed: this one, as yet without its entry, and the parts'."""
+    written = (part for _, part in _parts(core) if isinstance(part, WrittenPart))
+    sources = {name: source for part in written for name, source in part.sources.items()}
+    return {**sources, MODULE: Source("assembly.py", construction_source(core))}
 
 
 def construction_source(core: Part) -> str:

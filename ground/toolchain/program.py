@@ -4,6 +4,7 @@ import hashlib
 import struct
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,8 +13,8 @@ from sigmasat.ground.design import Design
 from sigmasat.ground.errors import BuildError
 from sigmasat.ground.toolchain import assembly
 from sigmasat.ground.toolchain.parts import core_part
-from sigmasat.ground.toolchain.subset.library import Library, Source
-from sigmasat.ground.toolchain.subset.translator import memory_of, translate
+from sigmasat.ground.toolchain.subset.library import Library, Source, installed_source
+from sigmasat.ground.toolchain.subset.translator import Translation, memory_of, translate
 from sigmasat.ground.toolchain.subset.values import Array, Record, leaves, size_bytes
 from sigmasat.shared.constants import HUGE
 from sigmasat.shared.protocol import MISSION_HASH_WORDS
@@ -49,20 +50,24 @@ class Program:
         return Buffer(offset, kind.length, size_bytes(kind))
 
 
+@dataclass(frozen=True)
+class _Code:
+    sources: dict[str, Source]
+    installed: dict[str, Source]  # those of them that were read from the package
+    translation: Translation
+    texts: bytes  # what the code's id is the hash of
+    code_id: int
+
+
 def make_program(design: Design, stand_ins: Mapping[str, Source] | None = None) -> Program:
     """`stand_ins` are modules to use in place of the installed ones."""
     core = core_part(design)
-
-    def library_with(text: str) -> Library:
-        return Library({**(stand_ins or {}), assembly.MODULE: Source("assembly.py", text)})
-
-    construction = assembly.construction_source(core)
-    draft = library_with(construction)
-    layout = memory_of(draft, assembly.MODULE)
-    code_hash = hashlib.sha256(repr([each.text for each in draft.sources.values()]).encode())
-    code_id = int.from_bytes(code_hash.digest()) % (1 << _CODE_ID_BITS)
-    library = library_with(construction + assembly.entry_source(layout, code_id))
-    translation = translate(library, assembly.MODULE)
+    given = tuple({**assembly.own_sources(core), **(stand_ins or {})}.items())
+    code = _translated(given)
+    if any(installed_source(name) != source for name, source in code.installed.items()):
+        _translated.cache_clear()  # a file was edited while this process ran
+        code = _translated(given)
+    layout, code_hash = code.translation.memory, hashlib.sha256(code.texts)
 
     values = assembly.tuning_values(core)
     code_hash.update(repr((_flattened(layout, values), design.columns, design.outputs)).encode())
@@ -71,13 +76,28 @@ def make_program(design: Design, stand_ins: Mapping[str, Source] | None = None) 
     tuning = _flattened(layout, values)
     return Program(
         design,
-        library.sources,
-        translation.c_source,
-        translation.memory,
-        code_id,
+        dict(code.sources),
+        code.translation.c_source,
+        layout,
+        code.code_id,
         mission_hash,
         tuning,
     )
+
+
+@lru_cache(maxsize=16)
+def _translated(given: tuple[tuple[str, Source], ...]) -> _Code:
+    """Tuning is data, so missions that differ only in it share one translation."""
+    extra = dict(given)
+    draft = Library(extra)
+    layout = memory_of(draft, assembly.MODULE)
+    texts = repr([each.text for each in draft.sources.values()]).encode()
+    code_id = int.from_bytes(hashlib.sha256(texts).digest()) % (1 << _CODE_ID_BITS)
+    text = extra[assembly.MODULE].text + assembly.entry_source(layout, code_id)
+    library = Library({**extra, assembly.MODULE: Source("assembly.py", text)})
+    translation = translate(library, assembly.MODULE)
+    installed = {name: each for name, each in library.sources.items() if name not in extra}
+    return _Code(library.sources, installed, translation, texts, code_id)
 
 
 def _flattened(layout: Record, values: Mapping[str, ArrayLike]) -> tuple[float, ...]:

@@ -7,7 +7,7 @@ from sigmasat.ground.toolchain.architectures import Architecture
 from sigmasat.ground.toolchain.compiler import compile_for_board
 from sigmasat.ground.toolchain.parts import core_part
 from sigmasat.ground.toolchain.program import Program, make_program
-from sigmasat.ground.toolchain.subset.library import Library, Source
+from sigmasat.ground.toolchain.subset.library import Library
 from sigmasat.ground.toolchain.subset.translator import memory_of
 from sigmasat.ground.toolchain.subset.values import size_bytes
 
@@ -25,8 +25,8 @@ def program_within(
     design: Design, architecture: Architecture | None, ram_bytes: int, limit_name: str
 ) -> Program:
     """MicroPython loads native code into RAM, so it counts too."""
-    source = Source("assembly.py", assembly.construction_source(core_part(design)))
-    needed = size_bytes(memory_of(Library({assembly.MODULE: source}), assembly.MODULE))
+    library = Library(assembly.own_sources(core_part(design)))
+    needed = size_bytes(memory_of(library, assembly.MODULE))
     what = "before any code"
     if needed <= ram_bytes:
         program = make_program(design)

@@ -7,7 +7,7 @@ import struct
 from dataclasses import dataclass
 from enum import IntEnum
 
-from sigmasat.ground.toolchain.subset.values import Number, Scalar, Type
+from sigmasat.ground.toolchain.subset.values import Number, Scalar, Span, Type
 
 C_SCALARS = {
     Scalar.INT: "int32_t",
@@ -34,6 +34,14 @@ EXPANSIONS = {
     "py__max": "int32_t py__max(int32_t a, int32_t b) { return b > a ? b : a; }",
     "py__fmin": "float py__fmin(float a, float b) { return b < a ? b : a; }",
     "py__fmax": "float py__fmax(float a, float b) { return b > a ? b : a; }",
+    "py__finite": "float py__finite(float x, bool *fault) {\n"
+    "    if (!(__builtin_fabsf(x) <= 3.4028235e38f)) *fault = true;\n    return x;\n}",
+    "py__small": "int32_t py__small(int64_t n, bool *fault) {\n"
+    "    if (n >= -1073741824 && n < 1073741824) return (int32_t)n;\n"
+    "    *fault = true;\n    return 0;\n}",
+    "py__whole": "int32_t py__whole(float x, bool *fault) {\n"
+    "    if (__builtin_fabsf(x) < 1073741824.0f) return (int32_t)x;\n"
+    "    *fault = true;\n    return 0;\n}",
     "py__power_of_two": "float py__power_of_two(int32_t n) {\n"
     "    union { uint32_t bits; float value; } word = {(uint32_t)(n + 127) << 23};\n"
     "    return word.value;\n}",
@@ -68,6 +76,7 @@ class Expression:
     is_pointer: bool = False  # to a struct, rather than the struct itself
     takes: tuple[int, ...] = ()  # values that a loop is sure to give it
     right_operand: str | None = None  # of an infix operator, so that a = a + b can be a += b
+    span: Span | None = None  # in guarded code, where it is known
 
     def within(self, binding: Binding) -> str:
         return self.text if self.binding >= binding else f"({self.text})"
@@ -78,7 +87,7 @@ class Expression:
 
 def plain_name(name: str) -> str:
     """A variable's or field's name, kept apart from keywords, constants and functions."""
-    clashes = _KEYWORDS.fullmatch(name) or name.isupper() or "__" in name
+    clashes = _KEYWORDS.fullmatch(name) or name.isupper() or "__" in name or name[0] == "_"
     return f"{name}_" if clashes or name.endswith(("_", "_t")) else name
 
 
@@ -95,6 +104,8 @@ def literal(number: Number) -> str:
 
 
 def comment(text: str) -> str:
+    # A backslash and a carriage return between * and / would end the comment.
+    text = re.sub(r"[^ -~]", " ", text)
     return "/* " + re.sub(r"\*(?=/)|/(?=\*)|\?(?=\?)", r"\g<0> ", text) + " */"
 
 

@@ -21,6 +21,7 @@ from sigmasat.ground.toolchain.subset.values import (
     Scalar,
     Table,
     Type,
+    misfit,
     scalar_of,
 )
 
@@ -95,7 +96,7 @@ def construct(factory: Function) -> Record:
             made = _Scope(factory.module, {}).evaluate(call)
             if isinstance(made, _Memory) and isinstance(made.shape, Class):
                 return _record(made)
-    raise SubsetError(factory.module.path, factory.node, "this must return a new object")
+    raise SubsetError(factory.module.path, factory.node, "no object: end with `return Name(...)`")
 
 
 def _named(value: Number | Table, name: str) -> Number | Table:
@@ -143,30 +144,34 @@ class _Scope:
     def _number(self, node: ast.expr) -> Number:
         value = self.evaluate(node)
         if not isinstance(value, Number):
-            raise self._error(node, f"{ast.unparse(node)} must be a number")
+            raise self._error(node, f"{ast.unparse(node)} is not a number: use one, or its len()")
         return value
 
     def _count(self, node: ast.expr) -> int:
         count = self._number(node)
         if not isinstance(count, int) or count < 0:
-            raise self._error(node, f"a size must be an int of 0 or more, not {count}")
+            raise self._error(node, f"{count} is not a size: give an int of 0 or more")
         return count
 
     def _apply(self, node: ast.expr, action: Callable[..., Any], given: list[ast.expr]) -> Number:
         try:
             result: Number = action(*(self._number(operand) for operand in given))
         except (ArithmeticError, TypeError, ValueError) as error:
-            raise self._error(node, f"{ast.unparse(node)}: {error}") from None
+            raise self._error(node, f"{ast.unparse(node)} fails ({error}): change it") from None
         return result
 
     def _tuple(self, node: ast.expr, entries: list[_Value]) -> _Value:
+        for entry in entries:
+            if isinstance(entry, Number) and (reason := misfit(entry)):
+                raise self._error(node, reason)
         if all(isinstance(entry, int) for entry in entries):
             return Table(tuple(int(e) for e in entries if isinstance(e, int)), Scalar.INT)
         if all(isinstance(entry, float) for entry in entries):
             return Table(tuple(e for e in entries if isinstance(e, float)), Scalar.FLOAT)
         objects = [e for e in entries if isinstance(e, _Memory) and isinstance(e.shape, Class)]
         if len(objects) != len(entries):
-            raise self._error(node, "a tuple holds only ints, only floats or only objects")
+            reason = "a tuple holds only ints, only floats or only objects: write 2.0 for 2"
+            raise self._error(node, reason)
         return _Memory([self._own(node, each) for each in objects])
 
     def _call(self, node: ast.expr, name: str, arguments: list[ast.expr]) -> _Value:
@@ -191,7 +196,7 @@ class _Scope:
                         return length
                     case _Memory(list() as objects):
                         return len(objects)
-        reason = "cannot run at build time: only array makers, classes, len, min and max can"
+        reason = "cannot run at build time: write the number out, or work it out in a function"
         raise self._error(node, f"{ast.unparse(node)} {reason}")
 
     def _initialise(
@@ -201,7 +206,7 @@ class _Scope:
         names = [argument.arg for argument in initialiser.node.args.args[1:]] if initialiser else []
         if len(names) != len(arguments):
             reason = f"{definition.name} takes {len(names)} arguments, not {len(arguments)}"
-            raise self._error(call, reason)
+            raise self._error(call, f"{reason}: pass one for each")
         if initialiser:
             given = {name: self.evaluate(each) for name, each in zip(names, arguments, strict=True)}
             scope = _Scope(initialiser.module, {**given, "self": made}, initialiser.owner)

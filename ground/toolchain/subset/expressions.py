@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
-from sigmasat.ground.toolchain.subset import operations
+from sigmasat.ground.toolchain.subset import guards, operations
 from sigmasat.ground.toolchain.subset.c_text import Binding, Expression
 from sigmasat.ground.toolchain.subset.operations import BOOL, INT, Refusal, constant, expect
 from sigmasat.ground.toolchain.subset.syntax import SubsetError
@@ -48,6 +48,8 @@ class Expressions:
         self._local_names = {each.id for each in stores if isinstance(each.ctx, ast.Store)}
         self.bound: dict[str, Expression] = {}  # names that have a value on every path to here
         self.writes_memory = False
+        # Where guarded code reports what Python would raise. Other code has one only in a try.
+        self.fault = guards.FAULT if self.module.guarded else None
 
     @contextmanager
     def located(self, node: ast.AST) -> Iterator[None]:
@@ -59,7 +61,15 @@ class Expressions:
     def translate(self, node: ast.expr, may_write: bool = False) -> Expression:
         """`may_write` allows a call that changes memory: only where C fixes the order."""
         with self.located(node):
-            return self._translate(node, may_write)
+            value = self._translate(node, may_write)
+            return self.finite(value) if isinstance(node, ast.BinOp) else value
+
+    def binary(self, op: ast.operator, left: Expression, right: Expression) -> Expression:
+        result = operations.binary(op, left, right)
+        return guards.binary(op, left, right, result) if self.module.guarded else result
+
+    def finite(self, value: Expression) -> Expression:
+        return guards.finite(value) if self.module.guarded else value
 
     def condition(self, node: ast.expr, may_write: bool = False) -> Expression:
         with self.located(node):
@@ -82,15 +92,21 @@ class Expressions:
             case ast.Name(id=name):
                 return self._name(name)
             case ast.Attribute(value=base, attr=name):
-                return _field(self.translate(base), name)
+                return _field(self.translate(base), name, self.module.guarded)
             case ast.Subscript(value=base, slice=index):
                 return self._element(self.translate(base), expect(self.translate(index), INT))
             case ast.BinOp(left=left, op=op, right=right):
-                return operations.binary(op, self.translate(left), self.translate(right))
+                # An infinity or a NaN survives arithmetic, except as a divisor: one check will do.
+                first, second = (self._translate(each, False) for each in (left, right))
+                if isinstance(op, ast.Div) and isinstance(right, ast.BinOp):
+                    second = self.finite(second)
+                return self.binary(op, first, second)
             case ast.UnaryOp(op=ast.Not()):
                 return self.condition(node, may_write)
             case ast.UnaryOp(op=sign, operand=operand):
-                return operations.unary(sign, self.translate(operand))
+                value = self.translate(operand)
+                result = operations.unary(sign, value)
+                return guards.unary(sign, value, result) if self.module.guarded else result
             case ast.BoolOp():
                 return self._logical(node, lambda x: expect(self.translate(x, may_write), BOOL))
             case ast.Compare(left=left, ops=ops, comparators=rest):
@@ -117,25 +133,31 @@ class Expressions:
             checked = constant(symbol)
             return replace(checked, text=self._unit.constant(name, symbol))
         if symbol is None:
-            raise Refusal(f"{name} is not defined: import it from a module of the subset")
-        raise Refusal(f"{name} is not a value: functions and classes can only be called")
+            raise Refusal(f"{name} is not defined: assign it first, or import it")
+        raise Refusal(f"{name} is not a value: call it, and pass its result")
 
     def _element(self, base: Expression, index: Expression) -> Expression:
         length = operations.primitive("len", [base]).constant if _is_sized(base.kind) else None
         if length is None:
-            raise Refusal(f"{describe(base.kind)} cannot be indexed")
+            raise Refusal(f"{describe(base.kind)} cannot be indexed: index an array or a tuple")
         at = None if index.constant is None else int(index.constant)
         for each in index.takes if at is None else (at,):
             if not 0 <= each < length:
-                raise Refusal(f"index {each} is outside 0 to {length - 1}, the array's own range")
+                advice = "count from 0, and write len(a) - 1 for the last"
+                raise Refusal(f"index {each} is outside 0 to {length - 1}: {advice}")
+        if self.module.guarded:
+            guards.check_index(index, int(length))
         match base.kind:
             case Array(element, _):
                 kind = INT if element is Scalar.BYTE else element
                 return Expression(f"{base.text}[{index.text}]", kind)
-            case Table(entries, _) if at is not None or len(set(map(repr, entries))) == 1:
-                return constant(entries[at or 0])
-            case Table(_, element) as table:
-                return Expression(f"{self._unit.table(table)}[{index.text}]", element)
+            case Table(entries, _) if at is not None:
+                return constant(entries[at])
+            case Table(entries, _) if len(set(map(repr, entries))) == 1 and not self.module.guarded:
+                return constant(entries[0])
+            case Table(entries, element) as table:
+                span = (int(min(entries)), int(max(entries))) if entries else None
+                return Expression(f"{self._unit.table(table)}[{index.text}]", element, span=span)
             case Group() as group if at is not None:
                 name, member = members(group)[at]
                 return Expression(base.member(name), member)
@@ -158,19 +180,28 @@ class Expressions:
             raise Refusal("`a if test else b` chooses between numbers only: use an if statement")
         expect(otherwise, chosen.kind)
         parts = (each.within(Binding.COMPARISON) for each in (test, chosen, otherwise))
-        return Expression("{} ? {} : {}".format(*parts), chosen.kind, Binding.LOOSE)
+        span = guards.either([chosen, otherwise])
+        return Expression("{} ? {} : {}".format(*parts), chosen.kind, Binding.LOOSE, span=span)
 
     def _call(self, node: ast.Call, may_write: bool) -> Expression:
         primitive = self.primitive_name(node.func)
         if primitive:
-            result = operations.primitive(primitive, [self.translate(each) for each in node.args])
+            arguments = [self.translate(each) for each in node.args]
+            result = operations.primitive(primitive, arguments)
+            if self.module.guarded:
+                result = guards.primitive(primitive, arguments, result)
             writes_memory = primitive == "write_float"
         else:
             function, arguments = self._callee(node.func)
             arguments += [self.translate(each) for each in node.args]
             callee = self._specialise(function, tuple(each.kind for each in arguments))
-            passed = (address(each) for each in arguments if not isinstance(each.kind, Table))
+            passed = [address(each) for each in arguments if not isinstance(each.kind, Table)]
+            if function.module.guarded:
+                if self.fault is None:
+                    raise Refusal("a user's function can fail: call it alone, inside a try")
+                passed.append(self.fault)
             result = Expression(f"{callee.c_name}({', '.join(passed)})", callee.result)
+            result = result if function.module.guarded else self.finite(result)
             writes_memory = callee.writes_memory
         if writes_memory and not may_write:
             raise Refusal(
@@ -185,7 +216,8 @@ class Expressions:
             owner = self.translate(node.value)
             method = isinstance(owner.kind, Record) and owner.kind.definition.method(node.attr)
             if not method or node.attr == "__init__":
-                raise Refusal(f"{describe(owner.kind)} has no method {node.attr}()")
+                advice = "define it in the class, or write a function"
+                raise Refusal(f"{describe(owner.kind)} has no method {node.attr}(): {advice}")
             return method, [owner]
         name = ast.unparse(node)
         is_local = name in self._local_names or name in self.bound
@@ -193,7 +225,8 @@ class Expressions:
         if isinstance(symbol, Class):
             raise Refusal(f"{name}() allocates: call it in __init__ and keep the object in a field")
         if not isinstance(symbol, Function):
-            raise Refusal(f"{name}() is not a function of the subset: see docs/subset.md")
+            advice = "define it, or import one that docs/subset.md lists"
+            raise Refusal(f"{name}() is not a function of the subset: {advice}")
         return symbol, []
 
 
@@ -206,7 +239,7 @@ def _is_sized(kind: Type) -> bool:
     return isinstance(kind, Array | Table | Group)
 
 
-def _field(base: Expression, name: str) -> Expression:
+def _field(base: Expression, name: str, guarded: bool) -> Expression:
     if isinstance(base.kind, Record):
         for each, kind, number in base.kind.constants:
             if each == name:
@@ -214,4 +247,7 @@ def _field(base: Expression, name: str) -> Expression:
         for each, member in base.kind.fields:
             if each == name:
                 return Expression(base.member(name), member)
-    raise Refusal(f"{describe(base.kind)} has no field {name}: declare fields in __init__")
+    known = [each for each, _ in base.kind.fields] if isinstance(base.kind, Record) else []
+    advice = f"use {', '.join(known)}, or declare it" if known else "declare it"
+    where = "in the mission" if guarded else "in __init__"
+    raise Refusal(f"{describe(base.kind)} has no field {name}: {advice} {where}")

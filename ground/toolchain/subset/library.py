@@ -22,6 +22,7 @@ _BUILT_INS = ("abs", "bool", "bytearray", "enumerate", "float", "int", "len", "m
 class Source:
     path: str  # for messages
     text: str
+    guarded: bool = False  # a user's code: see guards.py
 
 
 def installed_source(name: str) -> Source | None:
@@ -54,7 +55,7 @@ class Library:
         source = self._extra.get(name) or installed_source(name)
         if source is None:
             return None
-        module = Module(name, source.path)
+        module = Module(name, source.path, guarded=source.guarded)
         if name == PRIMITIVES_MODULE:
             module.symbols = {each: Primitive(each) for each in _PRIMITIVES}
         else:
@@ -81,7 +82,9 @@ class Library:
             ):
                 _bind(module, statement, name, evaluate_constant(module, name, value))
             case _ if not is_docstring(statement):
-                reason = "a module holds only imports, constants, functions and classes"
+                reason = (
+                    "a module holds imports, constants and definitions: move this to a function"
+                )
                 raise SubsetError(module.path, statement, reason)
 
     def _import(self, module: Module, statement: ast.ImportFrom) -> None:
@@ -93,12 +96,13 @@ class Library:
         if imported is None:
             reason = (
                 f"{name} is not a module of the subset: take sqrt and the array makers from "
-                f"{PRIMITIVES_MODULE}, and other maths from sigmasat.onboard.maths.elementary"
+                f"{PRIMITIVES_MODULE}, and other maths from the modules of sigmasat.onboard.maths"
             )
             raise SubsetError(module.path, statement, reason)
         for alias in statement.names:
             if alias.name not in imported.symbols:
-                raise SubsetError(module.path, statement, f"{name} has no {alias.name}")
+                reason = f"{name} has no {alias.name}: import a name that docs/subset.md lists"
+                raise SubsetError(module.path, statement, reason)
             _bind(module, statement, alias.asname or alias.name, imported.symbols[alias.name])
 
 
@@ -111,12 +115,14 @@ def _define_class(module: Module, node: ast.ClassDef) -> Class:
     bases = [module.symbols.get(ast.unparse(base)) for base in node.bases]
     base = bases[0] if bases else None
     if len(bases) > 1 or (bases and not isinstance(base, Class)):
-        raise SubsetError(module.path, node, "a class may extend one class of the subset, or none")
+        reason = "this cannot be extended: name one class of the subset as the base, or none"
+        raise SubsetError(module.path, node, reason)
     definition = Class(node.name, base if isinstance(base, Class) else None)
     for statement in node.body:
         if isinstance(statement, ast.FunctionDef):
             if [argument.arg for argument in statement.args.args[:1]] != ["self"]:
-                raise SubsetError(module.path, statement, "a method's first argument must be self")
+                reason = "a method needs its object: write self as the first argument"
+                raise SubsetError(module.path, statement, reason)
             definition.methods[statement.name] = Function(module, statement, definition)
         elif not is_docstring(statement) and not isinstance(statement, ast.Pass):
             reason = "a class holds only methods: set fields in __init__, constants in the module"

@@ -2,24 +2,22 @@
 
 import ast
 import itertools
-import math
 from dataclasses import replace
 
 from sigmasat.ground.toolchain.subset.c_text import Binding, Expression, literal
 from sigmasat.ground.toolchain.subset.construction import OPERATORS
 from sigmasat.ground.toolchain.subset.values import (
-    SMALL_INT_LIMIT,
     Array,
     Group,
     Number,
     Scalar,
     Table,
     describe,
+    misfit,
     scalar_of,
 )
 
 INT, FLOAT, BOOL = Scalar.INT, Scalar.FLOAT, Scalar.BOOL
-_SMALLEST_FLOAT32, _LARGEST_FLOAT32 = 1.2e-38, 3.4e38
 
 _INFIX: dict[type[ast.AST], tuple[str, Binding]] = {
     ast.Add: ("+", Binding.SUM),
@@ -46,12 +44,8 @@ class Refusal(Exception):
 
 
 def constant(number: Number) -> Expression:
-    if isinstance(number, int) and not -SMALL_INT_LIMIT <= number < SMALL_INT_LIMIT:
-        raise Refusal(f"{number} needs more than 30 bits and would allocate: split it in two")
-    if not math.isfinite(number) or not (
-        _SMALLEST_FLOAT32 <= abs(number) <= _LARGEST_FLOAT32 or not number
-    ):
-        raise Refusal(f"{number} does not fit a float32: scale it")
+    if reason := misfit(number):
+        raise Refusal(reason)
     text = literal(number)
     binding = Binding.UNARY if text.startswith("-") else Binding.ATOM
     return Expression(text, scalar_of(number), binding, number)
@@ -61,8 +55,10 @@ def expect(value: Expression, *kinds: Scalar) -> Expression:
     if value.kind not in kinds:
         wanted = " or ".join(kind.value for kind in kinds)
         convertible = value.kind in (INT, FLOAT, BOOL) and kinds[0] in (INT, FLOAT)
-        advice = f": convert it with {kinds[0].value}()" if convertible else ""
-        raise Refusal(f"expected {wanted} here, not {describe(value.kind)}{advice}")
+        advice = f"convert it with {kinds[0].value}()" if convertible else "give one number"
+        if kinds == (BOOL,):
+            advice = "compare it, as in `n != 0`"
+        raise Refusal(f"expected {wanted} here, not {describe(value.kind)}: {advice}")
     return value
 
 
@@ -86,7 +82,7 @@ def binary(op: ast.operator, left: Expression, right: Expression) -> Expression:
     if isinstance(op, ast.Add | ast.Sub | ast.Mult | ast.Div):
         kinds = (expect(left, INT, FLOAT).kind, expect(right, INT, FLOAT).kind)
         if isinstance(op, ast.Div) and right.constant == 0:
-            raise Refusal("this divides by zero")
+            raise Refusal("this divides by zero: change the divisor")
         if FLOAT in kinds or isinstance(op, ast.Div):
             # Left to the C compiler, which rounds each step to float32 as the board would.
             return _infix(op, as_float(left), as_float(right))
@@ -96,7 +92,7 @@ def binary(op: ast.operator, left: Expression, right: Expression) -> Expression:
     expect(right, INT)
     divides = isinstance(op, ast.FloorDiv | ast.Mod)
     if divides and not (right.constant and right.constant > 0):
-        raise Refusal("// and % need a positive constant on the right, so that they cannot fail")
+        raise Refusal("// and % need a positive constant on the right: use one, or int(a / b)")
     if isinstance(op, ast.LShift | ast.RShift) and right.constant not in range(31):
         raise Refusal("a shift needs a constant count from 0 to 30: multiply in a loop instead")
     if left.constant is not None and right.constant is not None:
@@ -189,6 +185,8 @@ def primitive(name: str, arguments: list[Expression]) -> Expression:
             return _expansion(name, FLOAT, buffer, expect(offset, INT))
         case "write_float", [Expression(kind=Array(Scalar.BYTE, _)) as buffer, offset, value]:
             return _expansion(name, Scalar.NONE, buffer, expect(offset, INT), expect(value, FLOAT))
+        case "min" | "max", _:
+            raise Refusal(f"{name}() takes two numbers: write {name}(a, {name}(b, c)) for three")
         case "floats" | "ints" | "matrix" | "bytearray", _:
             raise Refusal(f"{name}() allocates: call it in __init__ and keep the array in a field")
     kinds = ", ".join(describe(argument.kind) for argument in arguments)

@@ -6,16 +6,24 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 
-from sigmasat.ground.toolchain.subset import operations
+from sigmasat.ground.toolchain.subset import guards
 from sigmasat.ground.toolchain.subset.c_text import Binding, Expression, identifiers, plain_name
 from sigmasat.ground.toolchain.subset.expressions import Expressions, address
 from sigmasat.ground.toolchain.subset.operations import INT, Refusal, constant, expect
 from sigmasat.ground.toolchain.subset.syntax import is_docstring
 from sigmasat.ground.toolchain.subset.unit import Unit
-from sigmasat.ground.toolchain.subset.values import Group, Scalar, Table, Type, describe, members
+from sigmasat.ground.toolchain.subset.values import (
+    Function,
+    Group,
+    Scalar,
+    Table,
+    Type,
+    describe,
+    members,
+)
 
 _CHOICES = ast.If | ast.IfExp | ast.BoolOp | ast.For | ast.Break | ast.Return
-_GUARDED_MODULE = "sigmasat.onboard.runtime.estimator"
+_HEALTH_CHECKED_MODULE = "sigmasat.onboard.runtime.estimator"
 _INDENT = "    "
 _ASSIGNED = re.compile(r"^\s*\w+ [-+*/|&^>]*= ", re.MULTILINE)
 
@@ -50,8 +58,13 @@ class Body:
         text = "".join(f"{line}\n" for line in self._lines)
         read = identifiers(_ASSIGNED.sub("", text))
         declared = {n: self._unit.variable(plain_name(n), k) for n, k in self._kinds.items()}
-        arguments = ", ".join(declared.pop(name) for name in self._arguments) or "void"
-        unread = (plain_name(name) for name in self._kinds if plain_name(name) not in read)
+        passed = [declared.pop(name) for name in self._arguments]
+        names = [plain_name(name) for name in self._kinds]
+        if self._expressions.module.guarded:
+            passed.append(f"bool *{guards.FAULT}")
+            names.append(guards.FAULT)
+        arguments = ", ".join(passed) or "void"
+        unread = (name for name in names if name not in read)
         preamble = [*declared.values(), *(f"(void){name}" for name in unread)]
         return f"({arguments}) {{\n" + "".join(f"{_INDENT}{x};\n" for x in preamble) + text + "}"
 
@@ -84,7 +97,8 @@ class Body:
             case ast.AugAssign(target=target, op=op, value=value):
                 change = self._expressions.translate(value, isinstance(target, ast.Name))
                 current = self._expressions.translate(target)
-                self._assign(target, operations.binary(op, current, change))
+                result = self._expressions.binary(op, current, change)
+                self._assign(target, self._expressions.finite(result))
             case ast.Expr(value=ast.Call() as call):
                 result = self._expressions.translate(call, may_write=True)
                 cast = "" if result.kind is Scalar.NONE else "(void)"
@@ -96,7 +110,8 @@ class Body:
             case ast.Try():
                 return self._try(node)
             case ast.Return(value=None):
-                expect(Expression("", Scalar.NONE), self._result)
+                if self._result is not Scalar.NONE:
+                    raise Refusal(f"this function is `-> {self._result.value}`: return a value")
                 self._emit("return;")
                 return False
             case ast.Return(value=ast.expr() as value):
@@ -111,14 +126,14 @@ class Body:
                 self._emit("break;" if isinstance(node, ast.Break) else "continue;")
                 return False
             case ast.FunctionDef() | ast.ClassDef() | ast.ImportFrom():
-                raise Refusal("definitions and imports belong at the top of the module")
+                raise Refusal("a function holds no definitions or imports: move this out of it")
             case _ if not is_docstring(node) and not isinstance(node, ast.Pass):
                 raise Refusal("this statement has no effect: assign its value, or leave it out")
         return True
 
     def _assign(self, target: ast.expr, value: Expression) -> None:
         if value.kind is Scalar.NONE:
-            raise Refusal("this call returns nothing to assign")
+            raise Refusal("this call returns nothing to assign: write it on a line of its own")
         if isinstance(target, ast.Name):
             self._assign_name(target.id, value)
             return
@@ -128,6 +143,8 @@ class Body:
             raise Refusal(f"{ast.unparse(target)} is a constant: use a field or an array")
         if not isinstance(place.kind, Scalar):
             raise Refusal("arrays and objects stay where __init__ put them: copy their entries")
+        if self._expressions.module.guarded and isinstance(target, ast.Attribute):
+            guards.check_writable(self._expressions.translate(target.value), ast.unparse(target))
         self._expressions.writes_memory = True
         self._store(place.text, expect(value, place.kind))
 
@@ -141,7 +158,7 @@ class Body:
             kinds = f"{describe(kind)} before and {describe(value.kind)} here"
             raise Refusal(f"{name} is {kinds}: convert it, or use another name")
         self._store(plain_name(name), replace(value, text=address(value)))
-        self._expressions.bound[name] = _variable(name, kind)
+        self._expressions.bound[name] = replace(_variable(name, kind), span=guards.either([value]))
 
     def _store(self, place: str, value: Expression) -> None:
         for sign in "+-*/|&^":
@@ -167,11 +184,16 @@ class Body:
         return self._join(surviving)
 
     def _try(self, node: ast.Try) -> bool:
-        """C carries on with an infinity or a NaN where Python raises, so it needs no handler."""
         caught = [self._expressions.primitive_name(handler.type) for handler in node.handlers]
         is_plain = caught == ["FLOAT_ERRORS"] and not node.orelse and not node.finalbody
-        if not is_plain or self._expressions.module.name != _GUARDED_MODULE:
+        match node.body:
+            case [ast.Expr(ast.Call(ast.Name(name)))] if is_plain and not self._expressions.fault:
+                callee = self._expressions.module.symbols.get(name)
+                if isinstance(callee, Function) and callee.module.guarded:
+                    return self._guarded_call(node)
+        if not is_plain or self._expressions.module.name != _HEALTH_CHECKED_MODULE:
             raise Refusal("try is outside the subset, as C raises nothing: test first, with if")
+        # C carries on with an infinity or a NaN where Python raises, so it needs no handler.
         surviving = []
         for branch in (node.body, node.handlers[0].body):
             kept_lines = len(self._lines)
@@ -181,9 +203,27 @@ class Body:
         del self._lines[kept_lines:]
         return self._join(surviving)
 
+    def _guarded_call(self, node: ast.Try) -> bool:
+        """In C the call runs to its end, and the handler follows if it noted a fault."""
+        self._emit("{")
+        with self._scope():
+            self._emit(f"bool {guards.FAULT} = false;")
+            self._expressions.fault = f"&{guards.FAULT}"
+            self._block(node.body)
+            self._expressions.fault = None
+            self._emit(f"if ({guards.FAULT}) {{")
+            with self._scope():
+                self._block(node.handlers[0].body)
+            self._emit("}")
+        self._emit("}")
+        return True
+
     def _join(self, paths: list[dict[str, Expression]]) -> bool:
         if paths:
             shared = {n: v for n, v in paths[0].items() if all(n in path for path in paths)}
+            for name, value in shared.items():
+                if any(path[name] is not value for path in paths):
+                    shared[name] = replace(value, span=guards.either([p[name] for p in paths]))
             self._expressions.bound = shared
         return bool(paths)
 
@@ -191,6 +231,8 @@ class Body:
         call = node.iter if isinstance(node.iter, ast.Call) else None
         maker = self._expressions.primitive_name(call.func) if call else None
         arguments = [self._expressions.translate(each) for each in call.args] if call else []
+        if self._expressions.module.guarded:
+            self._expressions.bound = guards.entering_loop(self._expressions.bound, node)
         match maker, node.target, arguments:
             case "range", ast.Name(name), [_] | [_, _] | [_, _, _]:
                 self._counted_loop(name, [expect(each, INT) for each in arguments], node.body)
@@ -205,13 +247,13 @@ class Body:
         start, stop = bounds[:2] if len(bounds) > 1 else (constant(0), bounds[0])
         stride = bounds[2].constant if len(bounds) == 3 else 1
         if not stride:
-            raise Refusal("a range needs a constant step other than 0")
+            raise Refusal("a range needs a constant step other than 0: count by 1, and multiply")
         values = None
         if start.constant is not None and stop.constant is not None:
             values = range(int(start.constant), int(stop.constant), int(stride))
             if not values:
                 return
-        counter = f"i{self._depth}__" if name == "_" else plain_name(name)
+        counter = f"i{self._depth}__count" if name == "_" else plain_name(name)
         first, end = f"{counter} = {start.text}", stop.text
         if stop.constant is None:
             # Python reads the end once, whatever the body does to it.
@@ -227,6 +269,8 @@ class Body:
         variable = Expression(
             counter, INT, takes=(values[0], values[-1]) if values and is_straight else ()
         )
+        if self._expressions.module.guarded:
+            variable = replace(variable, span=guards.loop_span(start, stop, int(stride)))
         with self._scope(), self._looping({name: variable}, unrolled=False):
             self._block(body)
         self._emit("}")
@@ -244,7 +288,7 @@ class Body:
 
     @contextmanager
     def _looping(self, names: dict[str, Expression], unrolled: bool) -> Iterator[None]:
-        for name in names.keys() - {"_"}:
+        for name in names:
             if name in self._expressions.bound:
                 raise Refusal(f"{name} is in use: give the loop a variable of its own")
         outer = (self._fixed, self._in_unrolled_loop)

@@ -21,6 +21,7 @@ _REFUSED: dict[type[ast.AST], tuple[str, str]] = {
     ast.YieldFrom: ("yield", _LOOP_INSTEAD),
     ast.Lambda: ("lambda", _PLAIN_FUNCTION),
     ast.AsyncFunctionDef: ("async", _PLAIN_FUNCTION),
+    ast.TryStar: ("except*", "test first, with if"),
     ast.Await: ("await", _PLAIN_FUNCTION),
     ast.Slice: ("a slice", "pass the whole array and an index"),
     ast.Starred: ("unpacking with *", "write each argument out"),
@@ -35,7 +36,7 @@ _REFUSED: dict[type[ast.AST], tuple[str, str]] = {
     ast.With: ("with", "leave it out: the subset has no files or locks"),
     ast.Match: ("match", "use if and elif"),
     ast.Import: ("`import module`", "write `from module import name`"),
-    ast.Pow: ("**", "multiply, as in x * x, or use sqrt() or exp()"),
+    ast.Pow: ("**", "multiply, as in x * x, or use sqrt() or power()"),
     ast.MatMult: ("@", "write the loops, or use dot()"),
     ast.In: ("in", "compare with == and join with `or`"),
     ast.NotIn: ("not in", "compare with != and join with `and`"),
@@ -55,9 +56,11 @@ def parse(path: str, text: str) -> ast.Module:
     """Parses a module and refuses what no function of the subset could use."""
     try:
         tree = ast.parse(text)
+        _check(path, tree, tree)
+        # Nothing runs. Only the compiler sees a stray break, or an argument named twice.
+        compile(tree, path, "exec", dont_inherit=True)
     except SyntaxError as error:
         raise InputError(f"{path}:{error.lineno or 1}: {error.msg}") from None
-    _check(path, tree, tree)
     return tree
 
 
@@ -95,6 +98,8 @@ def _misuse(node: ast.AST) -> str | None:
             return "for ... else is outside the subset: set a bool before the break"
         case ast.Assign(targets=[_, _, *_] | [ast.Tuple()]):
             return "several targets are outside the subset: assign one name per line"
+        case ast.ImportFrom(names=[ast.alias(name="*")]):
+            return "import * is outside the subset: list the names"
         case ast.ImportFrom(level=level) if level:
             return "a relative import is outside the subset: write the module's full name"
     return None

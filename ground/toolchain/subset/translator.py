@@ -70,7 +70,7 @@ def _function(library: Library, module_name: str, name: str) -> Function:
     module = library.load(module_name)
     function = module.symbols.get(name) if module else None
     if not isinstance(function, Function):
-        raise InputError(f"{module_name} has no function {name}()")
+        raise InputError(f"{module_name} has no function {name}(): define it")
     return function
 
 
@@ -117,11 +117,14 @@ def _check_arguments(function: Function, kinds: tuple[Type, ...]) -> None:
     if len(declared) != len(kinds):
         implied = int(function.owner is not None)
         counts = f"{len(declared) - implied} arguments, not {len(kinds) - implied}"
-        raise Refusal(f"{name}() takes {counts}")
+        raise Refusal(f"{name}() takes {counts}: pass one for each")
     for argument, kind in zip(declared, kinds, strict=True):
         if argument.annotation and not _fits(function, argument.annotation, kind):
             wanted = ast.unparse(argument.annotation)
-            raise Refusal(f"{argument.arg} of {name}() must be {wanted}, not {describe(kind)}")
+            advice = "convert it, as in 2.0 or float(n), or change the annotation"
+            raise Refusal(
+                f"{argument.arg} of {name}() must be {wanted}, not {describe(kind)}: {advice}"
+            )
 
 
 def _fits(function: Function, annotation: ast.expr, kind: Type) -> bool:

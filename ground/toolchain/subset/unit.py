@@ -23,7 +23,9 @@ from sigmasat.ground.toolchain.subset.values import (
 )
 
 NAME_HOLE = "\0"
-_TAKEN_BY_HEADERS = re.compile(r"U?INT\w*|SIZE_MAX|NULL|(PTRDIFF|SIG_ATOMIC|WCHAR|WINT)_M..")
+_TAKEN_BY_HEADERS = re.compile(
+    r"(U?INT|SIGMASAT_|\d)\w*|SIZE_MAX|NULL|(PTRDIFF|SIG_ATOMIC|WCHAR|WINT)_M.."
+)
 _DEFINES, _TABLES, _STRUCTS, _FUNCTIONS = range(4)
 
 
@@ -51,7 +53,7 @@ class Unit:
             element = "int8_t" if largest < 128 else "int16_t" if largest < 32768 else "int32_t"
         entries = ", ".join(map(literal, table.entries or (0,)))
         text = f"static const {element} {NAME_HOLE}[] = {{{entries}}};"
-        return self._define(table.name.strip("_").upper(), _TABLES, text)
+        return self._define(table.name.strip("_").upper() or "TABLE", _TABLES, text)
 
     def function(self, name: str, heading: str, text: str) -> str:
         """Specialisations that come out as the same C share one function."""

@@ -9,6 +9,7 @@ from enum import Enum
 
 WORD_BYTES = 4
 SMALL_INT_LIMIT = 1 << 30
+_SMALLEST_FLOAT32, _LARGEST_FLOAT32 = 1.2e-38, 3.4e38
 
 
 class Scalar(Enum):
@@ -52,6 +53,7 @@ class Group:
 
 
 Number = int | float | bool
+Span = tuple[int, int]  # the least and the most that an int can be
 Type = Scalar | Array | Table | Record | Group
 
 
@@ -60,6 +62,7 @@ class Module:
     name: str
     path: str
     symbols: dict[str, Symbol] = field(default_factory=dict)
+    guarded: bool = False  # a user's code: see guards.py
 
 
 @dataclass(eq=False)
@@ -98,6 +101,15 @@ def scalar_of(number: Number) -> Scalar:
     if isinstance(number, bool):
         return Scalar.BOOL
     return Scalar.INT if isinstance(number, int) else Scalar.FLOAT
+
+
+def misfit(number: Number) -> str | None:
+    """Why a board cannot hold this number, if it cannot."""
+    if isinstance(number, int) and not -SMALL_INT_LIMIT <= number < SMALL_INT_LIMIT:
+        return f"{number} needs more than 30 bits and would allocate: use a float, or two ints"
+    if number and not _SMALLEST_FLOAT32 <= abs(number) <= _LARGEST_FLOAT32:
+        return f"{number} does not fit a float32: scale it"
+    return None
 
 
 def describe(kind: Type) -> str:

@@ -1,5 +1,8 @@
+import ast
 import re
 import textwrap
+import traceback
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -7,6 +10,17 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import sigmasat
+from sigmasat.ground.toolchain.architectures import ARCHITECTURES
+from sigmasat.ground.toolchain.compiler import compile_for_board
+from sigmasat.ground.toolchain.subset import syntax
+from sigmasat.ground.toolchain.subset.library import Library, Source
+from sigmasat.ground.toolchain.subset.translator import translate
+from tests.ground.toolchain.refusals import (
+    MISDECLARED,
+    PROVEN_IN_RANGE,
+    REFUSED,
+    REFUSED_FROM_USERS,
+)
 from tests.support import Compiled, translated
 
 FRAME = """\
@@ -29,55 +43,39 @@ def entry(m: Memory, call: int, a: int, b: int) -> int:
 FIRST_LINE = 14
 
 
+USERS = """\
+WEIGHTS = (1.0, 2.0, 4.0)
+ORDER = (2, 0, 1)
+class ReadOnly:
+    pass
+class Memory(ReadOnly):
+    def __init__(self) -> None:
+        self.x = 0.0
+def work(m: Memory, n: int) -> None:
+{body}
+"""
+CALLER = """\
+from sigmasat.onboard.primitives import FLOAT_ERRORS
+from user import Memory, work
+def assemble() -> Memory:
+    return Memory()
+def entry(m: Memory, call: int, a: int, b: int) -> int:
+    try:
+        work(m, a)
+    except FLOAT_ERRORS:
+        return 1
+    return 0
+"""
+CALLER_WITHOUT_TRY = CALLER.replace("    try:", "    work(m, a)\n    try:")
+
+
+def translated_as_users(body, caller=CALLER):
+    user = Source("user.py", USERS.format(body=textwrap.indent(body, "    ")), guarded=True)
+    return translate(Library({"user": user, "program": Source("program.py", caller)}), "program")
+
+
 def program(body):
     return FRAME.format(body=textwrap.indent(body, "    "))
-
-
-REFUSED = [
-    ("while a:\n    pass", "write `for _ in range(LIMIT):`"),
-    ("x = [1, 2]", "make an array once in __init__"),
-    ("x = floats(3)", "floats() allocates"),
-    ("x = Memory()", "Memory() allocates"),
-    ("x = a ** 2", "multiply, as in x * x"),
-    ("x = m.x[1:]", "a slice is outside the subset"),
-    ("x, y = 1, 2", "one name per line"),
-    ("x = (a, b)", "a tuple here would allocate"),
-    ("x = 'text'", "use ints, floats and bools"),
-    ("print(a)", "print() is not a function of the subset"),
-    ("x = m.x[-1]", "index -1 is outside 0 to 2"),
-    ("x = m.x[3]", "index 3 is outside 0 to 2"),
-    ("x = m.x[1.0]", "expected int here, not float"),
-    ("m.x[0] = 1", "convert it with float()"),
-    ("m.size = 4", "m.size is a constant"),
-    ("WEIGHTS[a] = 1.0", "is a constant"),
-    ("m.y = 4", "Memory has no field y"),
-    ("m.x = m.x", "copy their entries"),
-    ("x = a // b", "need a positive constant on the right"),
-    ("x = m.x[0] % 2", "are for ints"),
-    ("x = a << b", "a shift needs a constant count"),
-    ("x = 1 << 30", "more than 30 bits"),
-    ("x = 1e39", "does not fit a float32"),
-    ("x = a / 0", "divides by zero"),
-    ("x = a or b", "expected bool here, not int"),
-    ("if m.x[0]:\n    pass", "a float is not a condition"),
-    ("x = m.n[0] + m.bump()", "m.bump() changes memory"),
-    ("m.n[m.n[0]] = m.bump()", "m.bump() changes memory"),
-    ("x = entry(m, 0, 0, 0)", "recursion is outside the subset"),
-    ("x = m.bump(1)", "bump() takes 0 arguments, not 1"),
-    ("for x in m.x:\n    pass", "write `for i in range(len(...)):`"),
-    ("for a in range(3):\n    pass", "a is in use"),
-    ("return 1.5", "expected int here"),
-    ("raise ValueError", "return a status flag"),
-    ("try:\n    pass\nexcept FLOAT_ERRORS:\n    pass", "test first, with if"),
-    ("for i in range(4):\n    m.x[i] = 9.0", "index 3 is outside 0 to 2"),
-    ("for i in range(3):\n    m.x[i] = m.x[i - 1]", "index -1 is outside 0 to 2"),
-    ("x = 1e-50", "does not fit a float32"),
-    ("x = undefined", "undefined is not defined"),
-    ("x = 1\nx = 1.0", "x is int before and float here"),
-    ("if a:\n    x = 1\ny = x", "x may have no value here"),
-    ("for i in range(3):\n    pass\nx = i", "i may have no value here"),
-    ("for i in range(3):\n    i = 2", "i is a loop variable"),
-]
 
 
 @pytest.mark.parametrize(("body", "reason"), REFUSED)
@@ -89,23 +87,50 @@ def test_what_is_outside_the_subset_is_refused_with_file_line_and_reason(body, r
     assert FIRST_LINE <= int(line) <= FIRST_LINE + body.count("\n")
 
 
-@pytest.mark.parametrize(
-    ("old", "new", "reason"),
-    [
-        ("WEIGHTS =", "import math\nWEIGHTS =", "write `from module import name`"),
-        ("WEIGHTS =", "from math import exp\nWEIGHTS =", "math is not a module of the subset"),
-        ("(1.0, 2.0, 4.0)", "floats(3)", "no global memory"),
-        ("(1.0, 2.0, 4.0)", "(1.0, 2)", "only ints, only floats"),
-        ("self.size: Final = 3", "self.size = 3", "memory starts at zero"),
-        ("ints(8)", "self.x", "already belongs to another field"),
-        ("ints(8)", "ints(-1)", "a size must be an int of 0 or more"),
-        ("a: int, b", "a, b", "argument a needs a type"),
-        ("    return 0\n", "", "can end without a value"),
-    ],
-)
+@pytest.mark.parametrize(("old", "new", "reason"), MISDECLARED)
 def test_a_wrong_declaration_is_refused(old, new, reason):
     with pytest.raises(sigmasat.InputError, match=re.escape(reason)):
         translated(program("pass").replace(old, new))
+
+
+@pytest.mark.parametrize(("body", "reason"), REFUSED_FROM_USERS)
+def test_a_users_code_is_held_to_stricter_rules(body, reason):
+    with pytest.raises(sigmasat.InputError, match=r"^user.py:\d+: .*" + re.escape(reason)):
+        translated_as_users(body)
+
+
+@pytest.mark.parametrize("body", PROVEN_IN_RANGE)
+def test_an_index_that_cannot_leave_its_tuple_is_accepted(body):
+    translated_as_users(body)
+
+
+def test_the_cases_reach_every_refusal_and_each_says_what_to_write():
+    attempts = [(translated, program(body)) for body, _ in REFUSED]
+    attempts += [(translated, program("pass").replace(a, b)) for a, b, _ in MISDECLARED]
+    attempts += [(translated_as_users, body) for body, _ in REFUSED_FROM_USERS]
+    attempts += [(lambda text: translated_as_users("pass", text), CALLER_WITHOUT_TRY)]
+    reached, messages = set(), []
+    for translate_it, text in attempts:
+        with pytest.raises(sigmasat.InputError) as refusal:
+            translate_it(text)
+        messages.append(str(refusal.value))
+        error = refusal.value
+        while error:
+            frame = traceback.extract_tb(error.__traceback__)[-1]
+            reached.add((Path(frame.filename).name, frame.lineno))
+            error = error.__context__
+    raises = {
+        (path.name, node.lineno)
+        for path in Path(syntax.__file__).parent.glob("*.py")
+        for node in ast.walk(ast.parse(path.read_text()))
+        if isinstance(node, ast.Raise)
+    }
+    assert raises - reached == set()
+    for what, instead in syntax._REFUSED.values():
+        assert any(f"{what} is outside the subset: {instead}" in each for each in messages), what
+    # After the place comes a cause, a colon, and the advice. Python words its own syntax errors.
+    bare = [each for each in messages if not re.search(r"^\S+ .+(: |, as in )\S", each)]
+    assert bare == ["program.py:14: 'break' outside loop"]
 
 
 ARITHMETIC = program(
@@ -134,5 +159,16 @@ def test_a_nan_converts_to_zero_on_every_cpu():
     assert Compiled(program("return int(sqrt(m.x[0] - 1.0)) + int(m.x[0] + 1e20) + 1")).call() == 1
 
 
+def test_names_that_c_or_the_translator_has_a_use_for_stay_apart():
+    body = (
+        "_Bool = SIGMASAT_PROBE\ni1_ = 2\npy__fault = _1[a]\n"
+        "for _ in range(3):\n    _Bool += i1_\nreturn _Bool + py__fault"
+    )
+    text = program(body).replace("WEIGHTS =", "SIGMASAT_PROBE = 1\n_1 = (10, 20)\nWEIGHTS =")
+    assert Compiled(text).call(0, 1) == 27
+    compile_for_board(translated(text).c_source, ARCHITECTURES["x64"])
+
+
 def test_a_docstring_cannot_leave_its_c_comment():
-    assert Compiled(program('"""*/ #error /* ??/"""\nreturn 7')).call() == 7
+    docstring = r'"""*/ #error /* ??/ *\\\r/ \0 \udc80"""'
+    assert Compiled(program(f"{docstring}\nreturn 7")).call() == 7
