@@ -19,8 +19,11 @@ if TYPE_CHECKING:
     from sigmasat.ground.mission.examples import init as init
     from sigmasat.ground.mission.load import Mission as Mission
     from sigmasat.ground.mission.load import load_mission as load_mission
+    from sigmasat.ground.ocv_log import make_ocv as make_ocv
+    from sigmasat.ground.restarts import restarts as restarts
     from sigmasat.ground.run import estimate as estimate
     from sigmasat.ground.run import run as run
+    from sigmasat.ground.sensitivity import sensitivity as sensitivity
     from sigmasat.ground.simulation.simulate import simulate as simulate
     from sigmasat.ground.status import Status as Status
     from sigmasat.ground.toolchain.build import build as build
@@ -40,8 +43,11 @@ _HOMES = {
     "forecast": "ground.forecast",
     "init": "ground.mission.examples",
     "load_mission": "ground.mission.load",
+    "make_ocv": "ground.ocv_log",
+    "restarts": "ground.restarts",
     "run": "ground.run",
     "run_hil": "hil.bench",
+    "sensitivity": "ground.sensitivity",
     "simulate": "ground.simulation.simulate",
 }
 

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 import sigmasat
-from sigmasat.cli import printing
+from sigmasat.cli import battery, printing
 from sigmasat.cli.options import Engine, Json, MissionPath, Output, Plot, Settings, Telemetry, load
 from sigmasat.ground.errors import SigmasatError
 
@@ -163,6 +163,9 @@ def hil(
     printing.show(report, as_json)
     if not report.passed:
         raise typer.Exit(EXIT_DISAGREEMENT)
+
+
+battery.register(app)
 
 
 def main() -> None:

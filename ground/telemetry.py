@@ -14,6 +14,7 @@ from sigmasat.ground.design import Design
 from sigmasat.ground.errors import InputError
 from sigmasat.ground.files import PathLike
 from sigmasat.ground.mission.load import Mission
+from sigmasat.ground.plausibility import SignCheck
 from sigmasat.ground.rows import BLOCK_ROWS, Rows, Ticker
 from sigmasat.ground.tables import TableReader, reading_table
 from sigmasat.ground.times import parse_utc
@@ -23,7 +24,7 @@ _DATE = re.compile(r"\s*\d{4}-\d\d-\d\d")
 
 def read_telemetry(design: Design, path: Path, ticker: Ticker | None = None) -> Iterator[Rows]:
     """A `ticker` from an earlier file carries its clock on."""
-    ticker = ticker or Ticker(design)
+    ticker, signs = ticker or Ticker(design), SignCheck(design, str(path))
     with reading_table(path) as table:
         time_place = table.require(design.time_column)
         places = [
@@ -44,6 +45,7 @@ def read_telemetry(design: Design, path: Path, ticker: Ticker | None = None) -> 
                 _dates(table, block, time_place) if is_dated else table.numbers(block, time_place)
             )
             rows = ticker.rows(time_s, readings, lambda row: f"{path}:{block[row][0]}")  # noqa: B023
+            signs.add(rows)
             yield replace(rows, is_dated=is_dated)
             block = list(itertools.islice(records, BLOCK_ROWS))
 
@@ -80,7 +82,9 @@ def rows_from_columns(design: Design, columns: Mapping[str, ArrayLike]) -> Rows:
                 lengths = f"{len(values)} rows, and {design.time_column} has {len(time_s)}"
                 raise InputError(f"column {reading.column} has {lengths}")
             readings[:, k] = values
-    return Ticker(design).rows(time_s, readings, lambda row: f"row {row}")
+    rows = Ticker(design).rows(time_s, readings, lambda row: f"row {row}")
+    SignCheck(design, "the columns").add(rows)
+    return rows
 
 
 def _column(columns: Mapping[str, ArrayLike], name: str) -> Floats:

@@ -3,9 +3,10 @@
 # Steps count as equal within this share. It is odd so that rounding never decides.
 PERIOD_SLACK = 0.2137
 
-# The pole a2 of a circuit whose branch settles, neither at once nor never.
+# Bounds on the pole a2. Diffusion drags a real cell's towards 1, where the branch becomes a
+# second capacitor that cannot be told from the OCV.
 LEAST_POLE = 0.02
-MOST_POLE = 0.99
+LONGEST_TIME_CONSTANT_S = 100.0
 
 # Coefficients stop drifting at this multiple of their first sigma, so a quiet year does no harm.
 MOST_SIGMA_GROWTH = 2.0

@@ -8,7 +8,12 @@ from sigmasat.ground.design import EstimatorDesign
 from sigmasat.ground.filters.kinds import TWIN_FILTERS
 from sigmasat.ground.models.battery_series import Values, to_thesis
 from sigmasat.ground.models.model import Step
-from sigmasat.shared.series import LEAST_POLE, MOST_POLE, MOST_SIGMA_GROWTH, PERIOD_SLACK
+from sigmasat.shared.series import (
+    LEAST_POLE,
+    LONGEST_TIME_CONSTANT_S,
+    MOST_SIGMA_GROWTH,
+    PERIOD_SLACK,
+)
 from sigmasat.shared.status import LIMITED
 
 
@@ -41,8 +46,9 @@ class Identifier:
             self._restart(dt_s)
         regressors = np.array([volts[1] - volts[2], *currents_A]) @ self._to_thesis
         step, estimate = Step(dt_s, regressors.tolist()), self._filter
-        if (estimate.sigma <= MOST_SIGMA_GROWTH * estimate.space.initial_sigma).all():
-            estimate.predict(step)
+        # (3.13), the whole of this filter's prediction. Each coefficient stops at its ceiling.
+        drifts = estimate.sigma < MOST_SIGMA_GROWTH * estimate.space.initial_sigma
+        estimate.widen(np.diag(drifts * estimate.space.drift * dt_s**0.5))
         estimate.expect(0, self._design.noise_sigma_V**2, step)
         estimate.correct(volts[0] - volts[1] - estimate.expected)
         estimate.summarise()
@@ -52,19 +58,20 @@ class Identifier:
         """(3.3) to (3.6): the circuit so far, as coefficients for another step."""
         self._period_s, self._to_thesis = period_s, to_thesis(period_s)
         r0_ohm, r1_ohm, time_constant_s, ocv_per_F = self.values
-        a2 = min(max(1.0 - period_s / time_constant_s, LEAST_POLE), MOST_POLE)
+        self._poles = LEAST_POLE, max(1.0 - period_s / LONGEST_TIME_CONSTANT_S, LEAST_POLE)
+        a2 = _within(1.0 - period_s / time_constant_s, self._poles)
         stored_ohm = period_s * ocv_per_F
         shared_ohm = stored_ohm + (1.0 - a2) * (r1_ohm + r0_ohm)
         b1, b2 = shared_ohm - 2.0 * r0_ohm, (1.0 - a2) * stored_ohm + r0_ohm - shared_ohm
         self._filter.start()
-        self._filter.mean = np.linalg.solve(self._to_thesis, [a2, r0_ohm, b1, b2])
+        self._filter.mean = np.linalg.solve(self._to_thesis, [a2, r0_ohm, b1, b2]).astype(float)
         self._filter.summarise()
 
     def _convert(self) -> int:
         """(3.16) to (3.19), with each value held to what a cell can have."""
         design, period_s = self._design, self._period_s
         raw_a2, raw_b0, raw_b1, raw_b2 = (self._to_thesis @ self._filter.mean).tolist()
-        a2 = _within(raw_a2, (LEAST_POLE, MOST_POLE))
+        a2 = _within(raw_a2, self._poles)
         b0 = _within(raw_b0, design.range_ohm)
         raw_per_F = (raw_b0 + raw_b1 + raw_b2) / (period_s * (1.0 - a2))
         per_F = _within(raw_per_F, design.range_per_F)

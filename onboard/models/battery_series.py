@@ -1,6 +1,6 @@
 """The two linear models of the series Kalman filter (Baba, chapter 3)."""
 
-from sigmasat.onboard.maths.vectors import dot, fill
+from sigmasat.onboard.maths.vectors import dot
 from sigmasat.onboard.models.model import Model, Step
 from sigmasat.onboard.primitives import Floats, floats
 from sigmasat.shared.constants import BATTERY_ERROR_MEMORY_S, UNSEEN_MEMORY_S
@@ -24,9 +24,6 @@ class Regression(Model):
     def __init__(self) -> None:
         super().__init__(COEFFICIENTS, 0, True)
         self.regressors = floats(COEFFICIENTS)
-
-    def advance(self, x: Floats, change: Floats) -> None:
-        fill(change, 0.0)
 
     def observe(self, sensor: int, x: Floats, parameters: Floats) -> float:
         return dot(self.regressors, x)

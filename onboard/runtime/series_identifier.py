@@ -12,9 +12,13 @@ from sigmasat.onboard.models.battery_series import (
     Circuit,
     Regression,
 )
-from sigmasat.onboard.models.model import Step
 from sigmasat.onboard.primitives import floats, sqrt
-from sigmasat.shared.series import LEAST_POLE, MOST_POLE, MOST_SIGMA_GROWTH, PERIOD_SLACK
+from sigmasat.shared.series import (
+    LEAST_POLE,
+    LONGEST_TIME_CONSTANT_S,
+    MOST_SIGMA_GROWTH,
+    PERIOD_SLACK,
+)
 from sigmasat.shared.status import LIMITED
 
 
@@ -35,7 +39,6 @@ class Identifier:
     def __init__(self, estimate: Filter) -> None:
         self.filter = estimate
         self.tuning = IdentifierTuning()
-        self.step = Step(1)
         self.period_s = 0.0  # the step that the coefficients are for
         self.rows = 0  # usable ones in a row, up to 2
         self.last_dt_s = 0.0
@@ -43,7 +46,7 @@ class Identifier:
         self.last_rise_V = 0.0
         self.last_A = 0.0
         self.last_rise_A = 0.0
-        self.gradient = floats(COEFFICIENTS)
+        self.direction = floats(COEFFICIENTS)
         self.found = floats(6)  # R0, R1 and C1, each followed by its sigma
 
     def start(self, circuit: Circuit) -> None:
@@ -81,18 +84,23 @@ class Identifier:
         self.last_rise_A = rise_A
         return status
 
+    def _bounded(self, pole: float) -> float:
+        return max(min(pole, 1.0 - self.period_s / LONGEST_TIME_CONSTANT_S), LEAST_POLE)
+
     def _drift(self, dt_s: float) -> None:
+        """(3.13), the whole of this filter's prediction. Each coefficient stops at its ceiling."""
+        space = self.filter.space
         for i in range(COEFFICIENTS):
-            if self.filter.sigma[i] > MOST_SIGMA_GROWTH * self.filter.space.tuning.initial_sigma[i]:
-                return
-        self.step.dt_s = dt_s
-        self.filter.predict(self.step)
+            if self.filter.sigma[i] < MOST_SIGMA_GROWTH * space.tuning.initial_sigma[i]:
+                fill(self.direction, 0.0)
+                self.direction[i] = space.tuning.drift[i] * sqrt(dt_s)
+                self.filter.widen(self.direction)
 
     def _restart(self, circuit: Circuit, period_s: float) -> None:
         """(3.3) to (3.6): the circuit so far, as coefficients for another step."""
         self.period_s = period_s
         self.filter.start()
-        pole = clamp(1.0 - period_s / circuit.time_constant_s, LEAST_POLE, MOST_POLE)
+        pole = self._bounded(1.0 - period_s / circuit.time_constant_s)
         mean = self.filter.mean
         mean[POLE] = pole
         mean[DIRECT_OHM] = circuit.r0_ohm
@@ -105,7 +113,7 @@ class Identifier:
         """(3.16) to (3.19), with each value held to what a cell can have."""
         tuning = self.tuning
         mean = self.filter.mean
-        pole = clamp(mean[POLE], LEAST_POLE, MOST_POLE)
+        pole = self._bounded(mean[POLE])
         rest = 1.0 - pole
         per_F = mean[STORED_PER_F] / rest
         circuit.ocv_per_F = clamp(per_F, tuning.least_per_F, tuning.most_per_F)
@@ -121,7 +129,7 @@ class Identifier:
     def _report(self, circuit: Circuit, pole: float) -> None:
         """Sigmas to first order, through the gradient of period / C1."""
         rest = 1.0 - pole
-        gradient = self.gradient
+        gradient = self.direction
         fill(gradient, 1.0)
         gradient[POLE] = circuit.r0_ohm - self.period_s * circuit.ocv_per_F / rest
         gradient[DIRECT_OHM] = -rest

@@ -1,0 +1,97 @@
+"""The commands for a battery's logs."""
+
+from pathlib import Path
+from types import SimpleNamespace
+from typing import Annotated, Any
+
+import typer
+
+import sigmasat
+from sigmasat.cli import printing
+from sigmasat.cli.options import Engine, Json, MissionPath, Output, Plot, Settings, Telemetry, load
+
+
+def ocv(
+    logs: Annotated[list[Path], typer.Argument(help="One file with both branches, or one each.")],
+    output: Output,
+    points: Annotated[int, typer.Option(help="The table's length.")] = 101,
+    time_column: str = "time_s",
+    current_column: str = "current_A",
+    voltage_column: str = "voltage_V",
+    current_scale: Annotated[
+        float, typer.Option(help="Makes the current amperes, with charging positive.")
+    ] = 1.0,
+    as_json: Json = False,
+) -> None:
+    """Make a cell's OCV table, and find its capacity, from a slow charge and discharge."""
+    report = sigmasat.make_ocv(
+        logs,
+        output,
+        points=points,
+        time_column=time_column,
+        current_column=current_column,
+        voltage_column=voltage_column,
+        current_scale=current_scale,
+    )
+    # The usual three digits would lose up to 0.5 % of a capacity.
+    facts = {k: f"{v:.5g}" if isinstance(v, float) else v for k, v in vars(report).items()}
+    printing.show(report if as_json else SimpleNamespace(**facts), as_json)
+
+
+def sensitivity(
+    mission: MissionPath,
+    telemetry: Telemetry,
+    plot: Plot = None,
+    as_json: Json = False,
+    settings: Settings = None,
+) -> None:
+    """Show how the battery's voltage responds to each parameter."""
+    report = sigmasat.sensitivity(load(mission, settings), telemetry, plot=plot)
+    lines = {
+        name: f"{value:<10.4g} {report.rms_mV_per_percent[name]:.3g} mV rms for 1 %"
+        for name, value in report.values.items()
+    }
+    _show(report, lines, as_json)
+
+
+def restarts(
+    mission: MissionPath,
+    telemetry: Telemetry,
+    reference: Annotated[
+        str | None, typer.Option(help="A column of SOC. Default: the uninterrupted run.")
+    ] = None,
+    count: Annotated[int, typer.Option(help="How many restarts.")] = 20,
+    soc_error: Annotated[float, typer.Option(help="How wrong each guess is.")] = 0.3,
+    settling_s: Annotated[float, typer.Option(help="Not scored after each restart.")] = 900.0,
+    engine: Engine = "flight",
+    plot: Plot = None,
+    as_json: Json = False,
+    settings: Settings = None,
+) -> None:
+    """Restart the battery's filter along a log with wrong guesses, and score it."""
+    report = sigmasat.restarts(
+        load(mission, settings),
+        telemetry,
+        reference=reference,
+        count=count,
+        soc_error=soc_error,
+        settling_s=settling_s,
+        engine=engine,
+        plot=plot,
+    )
+    lines = {
+        name: f"ends at {ends.mean():.4g}, scattered by {ends.std():.2g}"
+        for name, ends in report.final.items()
+    }
+    _show(report, lines, as_json)
+
+
+def register(app: typer.Typer) -> None:
+    for command in (ocv, sensitivity, restarts):
+        app.command()(command)
+
+
+def _show(report: Any, lines: dict[str, str], as_json: bool) -> None:
+    """As text, `lines` stand for the report's mappings."""
+    facts = {name: value for name, value in vars(report).items() if not isinstance(value, dict)}
+    printing.show(report if as_json else SimpleNamespace(**facts, **lines), as_json)

@@ -1,0 +1,51 @@
+"""What the battery's studies share: its section alone, a whole log in memory, and saving a plot."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from sigmasat.ground.design import Design, EstimatorDesign, Reading
+from sigmasat.ground.errors import InputError
+from sigmasat.ground.files import PathLike, replacing
+from sigmasat.ground.mission.battery import BatterySection
+from sigmasat.ground.mission.load import Mission
+from sigmasat.ground.rows import Rows
+from sigmasat.ground.telemetry import read_telemetry
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+def battery_section(mission: Mission) -> BatterySection:
+    if mission.document.battery is None:
+        raise InputError(f"{mission.path}: there is no [battery] section")
+    return mission.document.battery
+
+
+def alone(board: Design, battery: EstimatorDesign) -> Design:
+    """The board with this estimator only, and only the columns that it reads."""
+    known = {reading.column: reading for reading in board.readings}
+    columns = dict.fromkeys(
+        each.column for part in (battery.inputs, battery.sensors) for each in part
+    )
+    readings = tuple(known.get(column, Reading(column, False, 1.0, 0.0)) for column in columns)
+    return replace(board, estimators=(battery,), readings=readings)
+
+
+def read_whole(design: Design, path: PathLike) -> Rows:
+    blocks = list(read_telemetry(design, Path(path)))
+    return Rows(
+        np.concatenate([block.time_s for block in blocks]),
+        np.concatenate([block.ticks for block in blocks]),
+        np.concatenate([block.readings for block in blocks]),
+    )
+
+
+def save_plot(figure: Figure, path: PathLike, title: str) -> None:
+    figure.suptitle(title, parse_math=False)
+    with replacing(Path(path)) as draft:
+        figure.savefig(draft, format=Path(path).suffix[1:].lower(), dpi=100)

@@ -1,0 +1,47 @@
+"""The unscented Kalman filter on the covariance itself, which is factored afresh for each use."""
+
+import math
+
+import numpy as np
+
+from sigmasat.ground.design import EstimatorDesign
+from sigmasat.ground.filters.plain import PlainFilter
+from sigmasat.ground.models.model import Step
+
+
+class PlainUkf(PlainFilter):
+    def __init__(self, design: EstimatorDesign) -> None:
+        super().__init__(design)
+        size, settings = self.space.size, design.filter
+        spread_squared = settings.alpha**2 * (size + settings.kappa)
+        axes = math.sqrt(spread_squared) * np.eye(size)
+        self._pattern = np.hstack([np.zeros((size, 1)), axes, -axes])
+        self._mean_weights = np.r_[1.0 - size / spread_squared, [0.5 / spread_squared] * 2 * size]
+        self._weights = self._mean_weights.copy()
+        self._weights[0] += 1.0 - settings.alpha**2 + settings.beta
+        self._cross = np.zeros(size)
+
+    def predict(self, step: Step) -> int:
+        noise = self._process_covariance(step)
+        points = self._advanced(self.mean[:, None] + self.factor() @ self._pattern, step)
+        self.mean = points @ self._mean_weights
+        offsets = points - self.mean[:, None]
+        self._set_covariance((offsets * self._weights) @ offsets.T + noise)
+        return 0
+
+    def expect(self, sensor: int, noise_variance: float, step: Step) -> int:
+        offsets = self.factor() @ self._pattern
+        readings = self._observed(sensor, self.mean[:, None] + offsets, step)
+        self.expected = float(readings @ self._mean_weights)
+        readings = readings - self.expected
+        self.innovation_variance = float(readings**2 @ self._weights) + noise_variance
+        self._cross = offsets @ (self._weights * readings)
+        return 0
+
+    def correct(self, innovation: float) -> None:
+        """In the form that holds for any gain."""
+        gain = self._held(self._cross / self.innovation_variance)
+        self.mean = self.mean + gain * innovation
+        shared = np.outer(gain, self._cross)
+        added = self.innovation_variance * np.outer(gain, gain)
+        self._set_covariance(self.covariance - shared - shared.T + added)
