@@ -34,7 +34,7 @@ def filterpy_soc(mission: sigmasat.Mission, rows: Rows) -> Floats:
     """The model in plain floats, the quickest way to give it to filterpy. At 25 C, 1 Hz."""
     design, table = mission.design.estimators[0], _section(mission).ocv
     space = StateSpace(design)
-    r0_ohm, rd_ohm, cd_F, capacity_Ah = space.nominal.tolist()
+    r0_ohm, rd_ohm, cd_F, capacity_Ah, _ = space.nominal.tolist()
     slope = (table.volts[-1] - table.volts[0]) / (table.soc[-1] - table.soc[0])
     socs = np.r_[-10.0, table.soc, 11.0]
     volts = np.r_[table.volts[0] - 10.0 * slope, table.volts, table.volts[-1] + 10.0 * slope]

@@ -66,7 +66,7 @@ def health_figures(seeds: int = 5) -> Iterator[Figure]:
 
 
 def year_figures(days: float = 365.25) -> Iterator[Figure]:
-    columns = orbits(days * 86_400.0 / ORBIT_S, step_s=30.0)
+    columns = orbits(days * 86_400.0 / ORBIT_S, step_s=60.0)
     result = sigmasat.estimate(example("battery"), columns, engine="flight")
     errors = np.array_split(100.0 * (result["soc"] - columns["true_soc"]), 12)
     yield reported("A year: SOC RMSE in its second twelfth", rms(errors[1]), "points")
