@@ -51,6 +51,7 @@ class Satellite:
             draw / np.linalg.norm(draw)
             for draw in np.split(generator(simulation.seed, "body").normal(size=7), [4])
         )
+        attitude *= np.sign(attitude[0])  # the sign that the filter starts with
         rate_rad_s = np.radians(body.rate_deg_s or body.tumble_deg_s * axis)
         self._body = RigidBody(inertia, body.attitude or attitude.tolist(), rate_rad_s.tolist())
         self._torques = Torques(body, inertia)
