@@ -62,7 +62,7 @@ def filterpy_soc(mission: sigmasat.Mission, rows: Rows) -> Floats:
         drop_V = abs(r0_ohm * current_A) + abs(x[1]) + abs(x[2]) + abs(x[3])
         emptiness = min(max(1.0 - x[0] / circuit.empty_below_soc, 0.0), 1.0)
         near_empty_V2 = circuit.empty_variance_V2s * emptiness**2
-        return steady_V2 + circuit.load_variance_s * drop_V**2 + near_empty_V2
+        return float(steady_V2 + circuit.load_variance_s * drop_V**2 + near_empty_V2)
 
     settings = design.filter
     points = MerweScaledSigmaPoints(space.size, settings.alpha, settings.beta, settings.kappa)

@@ -22,7 +22,6 @@ _RICH_PLANT: dict[str, Any] = {
         "circuit": "cauer",
         "branches": 8,
         "hysteresis_V": 0.004,
-        "activation_K": 3800.0,
         "parameters": {
             "r0_ohm": {"initial": 0.035},
             "rd_ohm": {"initial": 0.06},
@@ -44,9 +43,17 @@ _RICH_PLANT: dict[str, Any] = {
 _NIMH_OCV = [[0.0, 1.1], [0.05, 1.2], [0.2, 1.26], [0.8, 1.33], [0.95, 1.39], [1.0, 1.44]]
 
 
-def orbits(count: float, step_s: float = 10.0, seed: int = 1) -> Columns:
+def orbits(
+    count: float, step_s: float = 10.0, seed: int = 1, activation_K: float = 3800.0
+) -> Columns:
+    truth = _RICH_PLANT["simulation.truth.battery"] | {"activation_K": activation_K}
     span = {"simulation.duration_s": count * ORBIT_S, "simulation.step_s": step_s}
-    return simulated(example("battery", _RICH_PLANT | span | {"simulation.seed": seed}))
+    return simulated(
+        example(
+            "battery",
+            _RICH_PLANT | span | {"simulation.seed": seed, "simulation.truth.battery": truth},
+        )
+    )
 
 
 def health_error_points(columns: Columns, wrong: float) -> float:
@@ -63,6 +70,12 @@ def health_figures(seeds: int = 5) -> Iterator[Figure]:
     yield at_most(
         "State of health after 30 orbits, from 20 % wrong: worst error", worst, 3.5, "points"
     )
+    for activation_K in (2500.0, 4500.0):
+        columns = orbits(30, activation_K=activation_K)
+        worst = max(health_error_points(columns, wrong) for wrong in (0.8, 1.2))
+        yield reported(
+            f"The same with the cell's activation at {activation_K:.0f} K", worst, "points"
+        )
 
 
 def year_figures(days: float = 365.25) -> Iterator[Figure]:
@@ -72,7 +85,7 @@ def year_figures(days: float = 365.25) -> Iterator[Figure]:
     yield reported("A year: SOC RMSE in its second twelfth", rms(errors[1]), "points")
     yield at_most("A year: SOC RMSE in its last twelfth", rms(errors[-1]), 2.5, "points")
     yield at_most(
-        "A year: numerical faults", np.count_nonzero(result["status"].astype(int) & _FAULTS), 0
+        "A year: numerical faults", int(np.count_nonzero(result["status"].astype(int) & _FAULTS)), 0
     )
     ratios = [
         result[name][-1] / columns[f"true_{name}"][-1] for name in ("r0_ohm", "rd_ohm", "cd_F")

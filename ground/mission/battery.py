@@ -1,5 +1,6 @@
 """The [battery] section. Its defaults scale with the capacity and the OCV table."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -38,10 +39,10 @@ _R0_OHM_AH = 0.07
 _RD_OHM_AH = 0.25
 _DIFFUSION_TIME_S = 1500.0
 _VOLTAGE_SIGMA_V = 0.005
-_MODEL_SIGMA_V_ROOT_S = 0.1
+_MODEL_SIGMA_V_ROOT_S = 0.05
 _EMPTY_SIGMA_V_ROOT_S = 5.0
-_BRANCH_SIGMA_V = 0.05
-_BRANCH_DRIFT_V = 0.003
+_BRANCH_SIGMA_V = 0.06
+_BRANCH_DRIFT_V = 0.0035
 _HYSTERESIS_V = 0.02
 _FLAT_V_PER_SOC = 0.3
 _MOST_C_RATE = 100.0
@@ -50,10 +51,10 @@ _QUIET_C_RATE = 0.02
 _BIAS_SIGMA_C_RATE = 0.02
 # The sigma and the drift of each logarithm.
 _SPREADS = {
-    "r0_ohm": (0.5, 0.003),
-    "rd_ohm": (0.5, 0.005),
-    "cd_F": (0.3, 0.003),
-    "capacity_Ah": (0.1, 2e-4),  # far above ageing, so that early errors are forgotten in days
+    "r0_ohm": (0.5, 0.008),
+    "rd_ohm": (0.5, 0.008),
+    "cd_F": (0.2, 0.002),
+    "capacity_Ah": (0.1, 5e-4),  # far above ageing, so that early errors are forgotten
 }
 
 Cells = Annotated[int, Field(ge=1, le=1000)]
@@ -99,10 +100,10 @@ class BatterySection(EstimatorSection):
     hysteresis_soc: Annotated[float, Field(ge=1e-4, le=1.0)] = 0.03
     voltage_sigma_V: Sigma | None = None
     model_sigma_V_root_s: NonNegative | None = None
-    load_sigma_root_s: NonNegative = 0.5
+    load_sigma_root_s: NonNegative = 0.4
     empty_sigma_V_root_s: NonNegative | None = None
     empty_below_soc: Annotated[float, Field(ge=0.01, le=1.0)] = 0.25
-    activation_K: Annotated[float, Field(ge=0.0, le=10_000.0)] = 3500.0
+    activation_K: Annotated[float, Field(ge=0.0, le=10_000.0)] = 3000.0
     hold_below_A: NonNegative | None = None
     hold_after_s: NonNegative = 600.0
     min_V: Positive | None = None
@@ -279,6 +280,8 @@ class BatterySection(EstimatorSection):
             getattr(given, name).parameter(f"parameters.{name}", name, guess, *_SPREADS[name])
             for name, guess in guesses.items()
         ]
+        if given.capacity_Ah.max_sigma is None:  # or shallow cycles would let it wander off
+            positive[-1] = replace(positive[-1], max_sigma=2.0 * positive[-1].initial_sigma)
         sigma_A = given.current_bias_A.sigma or _BIAS_SIGMA_C_RATE * self.pack_Ah
         bias = given.current_bias_A.model_copy(update={"sigma": sigma_A})
         return (

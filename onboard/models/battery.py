@@ -8,7 +8,7 @@ which are branches like Foster's.
 from sigmasat.onboard.maths.curve import Curve
 from sigmasat.onboard.maths.elementary import exp, expm1
 from sigmasat.onboard.models.model import Model, Step
-from sigmasat.onboard.primitives import Final, Floats, floats, sqrt
+from sigmasat.onboard.primitives import Final, Floats, floats, kept, sqrt
 from sigmasat.shared.constants import BATTERY_ERROR_MEMORY_S, UNSEEN_MEMORY_S, ZERO_CELSIUS_K
 
 SOC = 0
@@ -55,7 +55,7 @@ class Battery(Model):
         self.tuning = BatteryTuning(branches)
         self.ocv_V = Curve(ocv_points)
         self.quiet_s = 0.0
-        self.kept_quiet_s = 0.0
+        self.kept_quiet_s = kept(0.0)
         self.current_A = 0.0
         self.cold_factor = 0.0  # of the resistances, over their values at 25 C
         self.rows_per_s = 0.0
