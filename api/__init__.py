@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from sigmasat.ground.simulation.simulate import simulate as simulate
     from sigmasat.ground.status import Status as Status
     from sigmasat.ground.toolchain.build import build as build
+    from sigmasat.ground.uplink import uplink as uplink
     from sigmasat.hil.bench import run_hil as run_hil
 
 _HOMES = {
@@ -48,6 +49,7 @@ _HOMES = {
     "run": "ground.run",
     "run_hil": "hil.bench",
     "sensitivity": "ground.sensitivity",
+    "uplink": "ground.uplink",
     "simulate": "ground.simulation.simulate",
 }
 

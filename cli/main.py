@@ -141,6 +141,20 @@ def build(
 
 
 @app.command()
+def uplink(
+    mission: MissionPath,
+    output: Output,
+    flying: Annotated[Path | None, typer.Option(help="The mission on the board now.")] = None,
+    settings: Settings = None,
+) -> None:
+    """Write the commands that give a board this mission's noise, gates, calibration and orbit."""
+    frames = sigmasat.uplink(
+        load(mission, settings), output, flying=load(flying, None) if flying else None
+    )
+    print(f"{len(frames)} frames, {sum(map(len, frames))} bytes")
+
+
+@app.command()
 def hil(
     mission: MissionPath,
     telemetry: Annotated[Path | None, typer.Argument(help="Default: a simulated plant.")] = None,

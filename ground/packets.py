@@ -10,14 +10,27 @@ from cobs import cobs
 
 from sigmasat.ground.design import Design
 from sigmasat.ground.rows import Estimates, Rows
+from sigmasat.ground.status import Status
 from sigmasat.shared.constants import TICKS_MASK
 from sigmasat.shared.protocol import (
     APID_STEP,
+    COUNTED_FLAGS,
     CRC_BYTES,
     HEADER_BYTES,
+    RECENT_ROWS,
     SEQUENCE_MASK,
     TELECOMMAND,
     UNSEGMENTED,
+)
+
+HEALTH_LAYOUT = np.dtype(
+    [
+        ("protocol_version", ">u2"),
+        ("mission_hash", "V8"),
+        ("steps", ">u4"),
+        *((name, ">u2") for name in ("next_sequence", "bad_frames", "repeats")),
+        *((str(Status(flag).name).lower(), ">u2") for flag in COUNTED_FLAGS),
+    ]
 )
 
 
@@ -57,11 +70,14 @@ class PacketCodec:
         self._sequence = 0
         self.reply_layout = np.dtype(
             [
+                ("steps", ">u4"),
                 ("ticks", ">u4"),
                 ("statuses", ">u2", (len(design.estimators),)),
                 ("estimates", ">f4", (len(design.outputs), 2)),
             ]
         )
+        row = [("steps", ">u4"), ("ticks", ">u4"), ("readings", ">f4", (len(design.readings),))]
+        self.inputs_layout = np.dtype([("rows", row, (RECENT_ROWS,))])
 
     def step_commands(self, rows: Rows) -> list[bytes]:
         frames = []

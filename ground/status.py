@@ -22,3 +22,5 @@ class Status(IntFlag):
     SENSOR_STUCK = status.SENSOR_STUCK
     WEAK_GEOMETRY = status.WEAK_GEOMETRY
     REFERENCE_DOUBTFUL = status.REFERENCE_DOUBTFUL
+    UPSET = status.UPSET
+    HALTED = status.HALTED

@@ -11,7 +11,7 @@ from sigmasat.ground.packets import Packet, command_frame, parse_frame
 from sigmasat.ground.toolchain.architectures import ARCHITECTURES, Architecture
 from sigmasat.hil.repl import Firmware, Repl
 from sigmasat.shared.mpy import architecture_of, describe_mpy, mpy_for
-from sigmasat.shared.protocol import APID_HELLO, APID_STOP, PROTOCOL_VERSION, TELECOMMAND
+from sigmasat.shared.protocol import APID_HEALTH, APID_STOP, PROTOCOL_VERSION, TELECOMMAND
 
 # Apart from anything that the user has flashed, and removed afterwards.
 FOLDER = "sigmasat_hil"
@@ -66,12 +66,12 @@ class Session:
 
     def greet(self, mission_hash: bytes) -> None:
         self._read_through(re.compile(b"ready"), REPLY_TIMEOUT_S)
-        reply = self.exchange(command_frame(APID_HELLO, 0))
+        reply = self.exchange(command_frame(APID_HEALTH, 0))
         (version,) = struct.unpack_from(">H", reply.data)
         if version != PROTOCOL_VERSION:
             raise self._error(f"it speaks protocol {version}, and this is {PROTOCOL_VERSION}")
-        if reply.data[2:] != mission_hash:
-            raise self._error(f"it runs mission {reply.data[2:].hex()}, not {mission_hash.hex()}")
+        if reply.data[2:10] != mission_hash:
+            raise self._error(f"it runs mission {reply.data[2:10].hex()}, not {mission_hash.hex()}")
 
     def exchange(self, frame: bytes, timeout_s: float | None = None) -> Packet:
         """Sends a command and returns its reply."""

@@ -8,7 +8,9 @@ from struct import pack_into, unpack_from
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Final as Final
+    from typing import TypeVar
 
+    Kept = TypeVar("Kept")
     Floats = array[float]
     Ints = array[int]
     Matrix = list[array[float]]
@@ -18,6 +20,26 @@ else:
 
 # Python raises these where C carries on with an infinity or a NaN.
 FLOAT_ERRORS = (ArithmeticError, ValueError)
+
+# True in translated code. What reads memory as raw words must stand under `if IS_NATIVE:`.
+IS_NATIVE = False
+
+
+def kept(field: "Kept") -> "Kept":
+    """Marks a field as state, which one step leaves for the next: it is guarded and checkpointed.
+
+    Any other field but the tuning is scratch, and must be written before it is read.
+    """
+    return field
+
+
+def add_words(total: int, memory: object, first: int, count: int) -> int:
+    """`total` plus some 32-bit words of an object or an array, wrapping."""
+    raise TypeError("only native code can read memory as words")
+
+
+def copy_words(target: object, at: int, source: object, first: int, count: int) -> None:
+    raise TypeError("only native code can read memory as words")
 
 
 def floats(count: int) -> Floats:

@@ -2,13 +2,19 @@
 
 CODE_ID = 0  # returns the id that a matching tuning file carries
 TUNE = 1  # tuning value number `first` becomes readings[0]
-START = 2  # every estimator takes its prior
-SET_COUNT = 3  # reading `first` is `second` sensor counts
-STEP = 4  # step to `first` ticks; returns the status flags of all estimators together
-STATUS = 5  # returns the flags of estimator `first`
-SCALED = 6  # returns estimates[first] times `second`, rounded
-TELEMETRY = 7  # fills the packet buffer with the estimates; returns its length
-RECEIVE = 8  # takes byte `first` from the link; returns one of the three below
+LOADED = 2  # the tuning is complete: guards it, and starts
+START = 3  # every estimator takes its prior again
+SET_COUNT = 4  # reading `first` is `second` sensor counts
+STEP = 5  # step to `first` ticks; returns the status flags of all estimators together
+STATUS = 6  # returns the flags of estimator `first`
+SCALED = 7  # returns estimates[first] times `second`, rounded
+TELEMETRY = 8  # these three fill the packet buffer, and return the packet's length
+INPUTS = 9
+HEALTH = 10
+SNAPSHOT = 11  # makes the guard's image fit to save; returns the step count, or -1 if halted
+RESTORE = 12  # the image now holds a checkpoint
+RESUME = 13  # the clock reads `first` ticks, `second` ticks after the last step
+RECEIVE = 14  # takes byte `first` from the link; returns one of the three below
 
 NO_REPLY = 0
 REPLY = 1  # the outbox holds a frame to send

@@ -1,9 +1,14 @@
-"""The checksum of packets and of the tuning file."""
+"""The checksum of packets and stored files: CRC-16/CCITT-FALSE, the CCSDS packet error control."""
+
+CRC_START = 0xFFFF
 
 
 def crc16(buffer: bytearray, length: int) -> int:
-    """CRC-16/CCITT-FALSE, the CCSDS packet error control. It is 0 over a whole good packet."""
-    crc = 0xFFFF
+    """It is 0 over data that ends with its own CRC."""
+    return crc16_after(CRC_START, buffer, length)
+
+
+def crc16_after(crc: int, buffer: bytearray, length: int) -> int:
     for i in range(length):
         top = (crc >> 8) ^ buffer[i]
         top ^= top >> 4

@@ -14,3 +14,5 @@ DOWNDATE_SKIPPED = 1024  # a negative sigma weight would have broken the covaria
 SENSOR_STUCK = 2048  # a sensor repeats one value while the model says it should move
 WEAK_GEOMETRY = 4096  # the vectors so far do not fix the attitude about every axis
 REFERENCE_DOUBTFUL = 8192  # the orbit or the field model is outside its validity
+UPSET = 16384  # memory had been corrupted, and was repaired before this step
+HALTED = 32768  # the tuning is corrupt past repair: nothing is estimated until it is loaded again

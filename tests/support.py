@@ -85,3 +85,10 @@ class Compiled:
 
     def call(self, call=0, first=0, second=0):
         return self._library.sigmasat_call(self._ffi.from_buffer(self._memory), call, first, second)
+
+
+# The same product in another order: a fault that changes only the rounding.
+REORDERED = (
+    "parameters[RD_OHM] * current_A * self.cold_factor",
+    "self.cold_factor * current_A * parameters[RD_OHM]",
+)

@@ -5,6 +5,7 @@ import sys
 from validation import (
     attitude,
     battery,
+    battery_orbits,
     calibration,
     closed_loop,
     consistency,
@@ -18,6 +19,8 @@ from validation.figures import publish
 
 STUDIES = {
     "battery": battery.figures,
+    "battery_methods": battery.methods,
+    "battery_orbits": battery_orbits.figures,
     "rod": rod.figures,
     "tube": tube.study,
     "orbit_thermal": orbit_thermal.figures,
@@ -30,4 +33,4 @@ STUDIES = {
     "closed_loop": closed_loop.figures,
 }
 
-sys.exit(publish(["accuracy.md", "orbit.md"], STUDIES))
+sys.exit(publish(["accuracy.md", "orbit.md", "control.md"], STUDIES))

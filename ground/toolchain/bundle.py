@@ -3,24 +3,29 @@
 import binascii
 import struct
 
+from sigmasat.ground.packets import HEALTH_LAYOUT, PacketCodec
 from sigmasat.ground.toolchain.architectures import Architecture
 from sigmasat.ground.toolchain.compiler import compile_for_board
+from sigmasat.ground.toolchain.layout import state_fields, tuning_fields
 from sigmasat.ground.toolchain.mpy import native_module
 from sigmasat.ground.toolchain.program import Program
 from sigmasat.ground.toolchain.subset.library import installed_source
 from sigmasat.shared.mpy import mpy_for
-from sigmasat.shared.tuning import TUNING_HEADER, TUNING_MAGIC, TUNING_VERSION
+from sigmasat.shared.protocol import BARE_BYTES
+from sigmasat.shared.stored import TUNING_HEADER, TUNING_MAGIC, TUNING_VERSION
 
 _RUNTIME = (
-    *("onboard.runtime.flight", "onboard.runtime.serve"),
-    *("shared.calls", "shared.crc", "shared.mpy", "shared.protocol", "shared.tuning"),
+    *(f"onboard.runtime.{each}" for each in ("checkpoints", "flight", "loading", "serve", "tiers")),
+    *(f"shared.{each}" for each in ("calls", "crc", "mpy", "protocol", "status", "stored")),
 )
-_PACKAGE = "from sigmasat.onboard.runtime.flight import Flight as Flight\n"
+_PACKAGE = """from sigmasat.onboard.runtime.checkpoints import Checkpoints as Checkpoints
+from sigmasat.onboard.runtime.flight import Flight as Flight
+"""
 
 
 def bundle_files(program: Program, architecture: Architecture | None) -> dict[str, bytes]:
     """The native tier for an architecture, or the source tier for None."""
-    modules = {"sigmasat.__init__": _PACKAGE, "sigmasat.mission": _mission(program, architecture)}
+    modules = {}
     for name in (f"sigmasat.{each}" for each in _RUNTIME):
         source = installed_source(name)
         assert source is not None
@@ -28,12 +33,22 @@ def bundle_files(program: Program, architecture: Architecture | None) -> dict[st
     if architecture is None:
         modules |= {name: source.text for name, source in program.sources.items()}
     # Folders need no __init__.py, on MicroPython or on CPython.
-    files = {name.replace(".", "/") + ".py": text.encode() for name, text in modules.items()}
-    files["sigmasat/tuning.bin"] = tuning_file(program)
+    code = {name.replace(".", "/") + ".py": text.encode() for name, text in modules.items()}
     if architecture:
-        code = compile_for_board(program.c_source, architecture)
-        files["sigmasat/native.mpy"] = native_module(code, architecture)
-    return files
+        machine_code = compile_for_board(program.c_source, architecture)
+        code["sigmasat/native.mpy"] = native_module(machine_code, architecture)
+    return with_manifest(program, architecture, code)
+
+
+def with_manifest(
+    program: Program, architecture: Architecture | None, code: dict[str, bytes]
+) -> dict[str, bytes]:
+    """Adds the tuning, and mission.py, which has the CRC of each file of code."""
+    return code | {
+        "sigmasat/__init__.py": _PACKAGE.encode(),
+        "sigmasat/mission.py": _mission(program, architecture, code).encode(),
+        "sigmasat/tuning.bin": tuning_file(program),
+    }
 
 
 def tuning_file(program: Program) -> bytes:
@@ -43,16 +58,25 @@ def tuning_file(program: Program) -> bytes:
     return data + binascii.crc_hqx(data, 0xFFFF).to_bytes(2)
 
 
-def _mission(program: Program, architecture: Architecture | None) -> str:
-    design = program.design
+def _mission(program: Program, architecture: Architecture | None, code: dict[str, bytes]) -> str:
+    design, image = program.design, program.buffer("guard.image")
+    codec = PacketCodec(design)
+    layouts = (codec.reply_layout, codec.inputs_layout, HEALTH_LAYOUT)
     facts: dict[str, object] = {
         "TIER": "native" if architecture else "source",
-        "HASH": program.mission_hash.hex(),
+        "HASH": program.mission_hash,
         "CODE_ID": program.code_id,
         "TICK_S": design.tick_s,
         "ESTIMATORS": tuple(estimator.name for estimator in design.estimators),
         "READINGS": design.columns,
         "ESTIMATES": design.outputs,
+        "PACKET_BYTES": tuple(BARE_BYTES + each.itemsize for each in layouts),
+        "IMAGE": (image.offset_bytes, image.size_bytes),
+        "STATE_AT": 4 * len(program.tuning),
+        "CODE_CRCS": tuple(
+            (name.removeprefix("sigmasat/"), binascii.crc32(data) & 0x3FFFFFFF)
+            for name, data in code.items()
+        ),
     }
     if architecture:
         facts |= {"MPY": mpy_for(architecture.name), "MEMORY_BYTES": program.memory_bytes}
@@ -62,5 +86,10 @@ def _mission(program: Program, architecture: Architecture | None) -> str:
         for name in ("packet", "outbox"):
             buffer = program.buffer(f"link.{name}")
             facts[name.upper()] = (buffer.offset_bytes, buffer.length)
+    else:
+        facts["IMAGE_FIELDS"] = tuple(
+            (each.path.replace("[", ".").replace("]", ""), "<f" if each.is_float else "<i")
+            for each in tuning_fields(program.memory) + state_fields(program.memory)
+        )
     lines = (f"{name} = {value!a}\n" for name, value in facts.items())
     return '"""What this bundle holds. Written by sigmasat build."""\n\n' + "".join(lines)

@@ -6,6 +6,7 @@ from abc import ABC, abstractmethod
 import numpy as np
 
 from sigmasat.ground.arrays import Floats
+from sigmasat.ground.errors import InputError
 from sigmasat.ground.rows import Estimates, Rows
 from sigmasat.ground.toolchain.program import Program
 from sigmasat.shared import calls
@@ -29,7 +30,7 @@ class Machine(ABC):
         for index, value in enumerate(program.tuning):
             self.write(self._readings.offset_bytes, struct.pack("<f", value))
             self.call(calls.TUNE, index, 0)
-        self.call(calls.START, 0, 0)
+        self.call(calls.LOADED, 0, 0)
 
     @abstractmethod
     def call(self, call: int, first: int, second: int) -> int: ...
@@ -47,6 +48,27 @@ class Machine(ABC):
             if self.call(calls.RECEIVE, byte, 0) != calls.NO_REPLY:
                 sent += self.read(self._outbox.offset_bytes, self._outbox.length)
         return sent
+
+    def packet(self, call: int) -> bytes:
+        """What TELEMETRY, INPUTS or HEALTH gives."""
+        length = self.call(call, 0, 0)
+        return self.read(self.program.buffer("link.packet").offset_bytes, length)
+
+    def state(self) -> bytes:
+        """The words of layout.state_fields(), as a state packet carries them."""
+        self.call(calls.SNAPSHOT, 0, 0)
+        return self.read(*self._state_span())
+
+    def restore_state(self, state: bytes) -> None:
+        offset, size = self._state_span()
+        if len(state) != size:
+            raise InputError(f"this mission's state has {size} bytes, not {len(state)}")
+        self.write(offset, state)
+        self.call(calls.RESTORE, 0, 0)
+
+    def _state_span(self) -> tuple[int, int]:
+        image, tuning_bytes = self.program.buffer("guard.image"), 4 * len(self.program.tuning)
+        return image.offset_bytes + tuning_bytes, image.size_bytes - tuning_bytes
 
     def process(self, rows: Rows) -> Estimates:
         # The statuses follow the estimates in memory, so that one read takes both.

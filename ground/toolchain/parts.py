@@ -3,7 +3,7 @@
 from sigmasat.ground.design import Design, EstimatorDesign, Part
 from sigmasat.ground.estimator_kinds import kind_of
 from sigmasat.ground.toolchain.filter_parts import filter_part
-from sigmasat.shared.protocol import MISSION_HASH_WORDS
+from sigmasat.shared.protocol import FIXED_HASH_WORDS, MISSION_HASH_WORDS
 
 
 def core_part(design: Design) -> Part:
@@ -11,16 +11,22 @@ def core_part(design: Design) -> Part:
     for estimator in design.estimators:
         estimators.append(_estimator(design, estimator, first))
         first += 2 * len(estimator.outputs)
+    return core_around(design, tuple(estimators), len(design.outputs))
+
+
+def core_around(design: Design, estimators: tuple[Part, ...], outputs: int) -> Part:
     board = Part(
         "runtime.board",
         "Board",
         {
-            "estimators": tuple(estimators),
+            "estimators": estimators,
             "readings": len(design.readings),
-            "outputs": len(design.outputs),
+            "outputs": outputs,
         },
         {
-            "mission_hash": [0] * MISSION_HASH_WORDS,  # set once the rest is known
+            # Both are set once the rest is known.
+            "fixed_hash": [0] * FIXED_HASH_WORDS,
+            "mission_hash": [0] * MISSION_HASH_WORDS,
             "ticks_per_s": 1.0 / design.tick_s,
             "per_count": [reading.per_count for reading in design.readings],
             "at_zero_count": [reading.at_zero_count for reading in design.readings],

@@ -9,17 +9,16 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sigmasat.ground.design import Design
+from sigmasat.ground.design import Design, Part
 from sigmasat.ground.errors import BuildError
-from sigmasat.ground.toolchain import assembly
+from sigmasat.ground.toolchain import assembly, layout
 from sigmasat.ground.toolchain.parts import core_part
 from sigmasat.ground.toolchain.subset.library import Library, Source, installed_source
 from sigmasat.ground.toolchain.subset.translator import Translation, memory_of, translate
 from sigmasat.ground.toolchain.subset.values import Array, Record, leaves, size_bytes
 from sigmasat.shared.constants import HUGE
-from sigmasat.shared.protocol import MISSION_HASH_WORDS
+from sigmasat.shared.protocol import FIXED_HASH_WORDS, MISSION_HASH_WORDS
 
-_HASH_FIELD = "board.tuning.mission_hash"
 _CODE_ID_BITS = 29
 
 
@@ -38,6 +37,7 @@ class Program:
     memory: Record
     code_id: int  # changes with the code and the sizes
     mission_hash: bytes  # changes with those, the tuning and the names
+    fixed_hash: bytes  # changes with whatever an uplink cannot change
     tuning: tuple[float, ...]
 
     @property
@@ -61,27 +61,37 @@ class _Code:
 
 def make_program(design: Design, stand_ins: Mapping[str, Source] | None = None) -> Program:
     """`stand_ins` are modules to use in place of the installed ones."""
-    core = core_part(design)
+    return program_of(design, core_part(design), stand_ins)
+
+
+def program_of(
+    design: Design, core: Part, stand_ins: Mapping[str, Source] | None = None
+) -> Program:
     given = tuple({**assembly.own_sources(core), **(stand_ins or {})}.items())
     code = _translated(given)
     if any(installed_source(name) != source for name, source in code.installed.items()):
         _translated.cache_clear()  # a file was edited while this process ran
         code = _translated(given)
-    layout, code_hash = code.translation.memory, hashlib.sha256(code.texts)
-
-    values = assembly.tuning_values(core)
-    code_hash.update(repr((_flattened(layout, values), design.columns, design.outputs)).encode())
-    mission_hash = code_hash.digest()[: 2 * MISSION_HASH_WORDS]
-    values[_HASH_FIELD] = struct.unpack(f">{MISSION_HASH_WORDS}H", mission_hash)
-    tuning = _flattened(layout, values)
+    memory, values = code.translation.memory, assembly.tuning_values(core)
+    flat = _flattened(memory, values)
+    fixed: list[float] = []
+    for field in layout.tuning_fields(memory):
+        fixed += [] if field.uplink_range else flat[: field.count]
+        flat = flat[field.count :]
+    digest = hashlib.sha256(code.texts + repr((fixed, design.columns, design.outputs)).encode())
+    fixed_hash = digest.digest()[: 2 * FIXED_HASH_WORDS]
+    digest.update(repr(_flattened(memory, values)).encode())
+    mission_hash = digest.digest()[: 2 * MISSION_HASH_WORDS]
+    values["board.tuning.fixed_hash"] = struct.unpack(f">{FIXED_HASH_WORDS}H", fixed_hash)
+    values["board.tuning.mission_hash"] = struct.unpack(f">{MISSION_HASH_WORDS}H", mission_hash)
+    identity = (code.code_id, mission_hash, fixed_hash)
     return Program(
         design,
         dict(code.sources),
         code.translation.c_source,
-        layout,
-        code.code_id,
-        mission_hash,
-        tuning,
+        memory,
+        *identity,
+        _flattened(memory, values),
     )
 
 
@@ -90,22 +100,23 @@ def _translated(given: tuple[tuple[str, Source], ...]) -> _Code:
     """Tuning is data, so missions that differ only in it share one translation."""
     extra = dict(given)
     draft = Library(extra)
-    layout = memory_of(draft, assembly.MODULE)
+    memory = memory_of(draft, assembly.MODULE)
     texts = repr([each.text for each in draft.sources.values()]).encode()
     code_id = int.from_bytes(hashlib.sha256(texts).digest()) % (1 << _CODE_ID_BITS)
-    text = extra[assembly.MODULE].text + assembly.entry_source(layout, code_id)
-    library = Library({**extra, assembly.MODULE: Source("assembly.py", text)})
+    library = Library(
+        {**extra, layout.MODULE: Source("layout.py", layout.layout_source(memory, code_id))}
+    )
     translation = translate(library, assembly.MODULE)
     installed = {name: each for name, each in library.sources.items() if name not in extra}
     return _Code(library.sources, installed, translation, texts, code_id)
 
 
-def _flattened(layout: Record, values: Mapping[str, ArrayLike]) -> tuple[float, ...]:
-    fields = assembly.tuning_fields(layout)
-    expected = {path: assembly.count_of(kind) for path, kind in fields}
+def _flattened(memory: Record, values: Mapping[str, ArrayLike]) -> tuple[float, ...]:
+    fields = layout.tuning_fields(memory)
+    expected = {field.path: field.count for field in fields}
     given = {path: np.size(value) for path, value in values.items()}
     if given != expected:
         differing = ", ".join(sorted({path for path, _ in given.items() ^ expected.items()}))
         raise BuildError(f"the mission's tuning does not match the onboard fields: {differing}")
-    flat = np.concatenate([np.ravel(values[path]) for path, _ in fields])
+    flat = np.concatenate([np.ravel(values[field.path]) for field in fields])
     return tuple(np.clip(flat, -HUGE, HUGE).astype(np.float32).tolist())

@@ -30,6 +30,7 @@ def program_within(
     what = "before any code"
     if needed <= ram_bytes:
         program = make_program(design)
+        needed = program.memory_bytes
         needed += len(compile_for_board(program.c_source, architecture)) if architecture else 0
         what = "with its code"
         if needed <= ram_bytes:

@@ -1,6 +1,6 @@
 """What an attitude estimator tells a controller, and asks of it. This one does nothing."""
 
-from sigmasat.onboard.primitives import floats
+from sigmasat.onboard.primitives import floats, kept
 
 
 class Knowledge:
@@ -19,8 +19,10 @@ class Knowledge:
 
 class Control:
     def __init__(self, outputs: int) -> None:
-        self.outputs = floats(2 * outputs)  # each value, then its sigma
-        self.coils_on = False  # since the last step, so the magnetometer is not to be believed
+        self.outputs = kept(floats(2 * outputs))  # each value, then its sigma
+        self.coils_on = kept(
+            False
+        )  # since the last step, so the magnetometer is not to be believed
 
     def start(self) -> None:
         """Coils off, and nothing remembered."""

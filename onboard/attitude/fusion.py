@@ -6,7 +6,7 @@ from sigmasat.onboard.filters.filter import Filter
 from sigmasat.onboard.maths.rotation import cross, length, normalise, to_matrix
 from sigmasat.onboard.maths.vectors import copy, dot, fill
 from sigmasat.onboard.models.attitude import NO_OFFSET, Attitude
-from sigmasat.onboard.primitives import Final, Floats, floats, sqrt
+from sigmasat.onboard.primitives import Final, Floats, floats, kept, sqrt
 from sigmasat.shared.attitude import COARSE_RAD, PARALLEL_SINE, UNKNOWN_RAD
 from sigmasat.shared.status import PREDICTED_ONLY, READING_REJECTED, RECOVERED, WEAK_GEOMETRY
 
@@ -29,7 +29,7 @@ class Fusion:
         self.uses_triad: Final = uses_triad
         self.tuning = FusionTuning()
         self.alignment = Alignment()
-        self.fixed = 0
+        self.fixed = kept(0)
         self.candidates = 0  # vectors of the right length, of which the first two are kept
         self.candidate_sigma_rad = floats(2)
         self.measured = floats(3)

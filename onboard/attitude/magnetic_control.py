@@ -8,7 +8,7 @@ from sigmasat.onboard.attitude.control import Control, Knowledge
 from sigmasat.onboard.maths.elementary import clamp
 from sigmasat.onboard.maths.rotation import cross, length, normalise, turn_at_rate
 from sigmasat.onboard.maths.vectors import add_scaled, copy, dot, fill
-from sigmasat.onboard.primitives import Final, Floats, Matrix, floats, matrix, sqrt
+from sigmasat.onboard.primitives import Final, Floats, Matrix, floats, kept, matrix, sqrt
 
 MODE = 6  # its place in the outputs, after the dipole's three pairs
 T_PER_NT = 1e-9
@@ -65,19 +65,19 @@ class MagneticControl(Control):
         self.on_steps: Final = on_steps
         self.learns: Final = learns
         self.tuning = MagneticTuning()
-        self.is_pointing = False
-        self.steps_left = 0
-        self.has_field = False
-        self.field_T = floats(3)
+        self.is_pointing = kept(False)
+        self.steps_left = kept(0)
+        self.has_field = kept(False)
+        self.field_T = kept(floats(3))
         self.half_step = floats(4)  # the body's turn in half a step
-        self.dipole_Am2 = floats(3)
-        self.residual_Am2 = floats(3)
-        self.has_model = False
-        self.model_rate_rad_s = floats(3)
-        self.turned_rad = floats(3)  # in this cycle
-        self.cycle_s = 0.0
+        self.dipole_Am2 = kept(floats(3))
+        self.residual_Am2 = kept(floats(3))
+        self.has_model = kept(False)
+        self.model_rate_rad_s = kept(floats(3))
+        self.turned_rad = kept(floats(3))  # in this cycle
+        self.cycle_s = kept(0.0)
         # The residual dipole jolts the body in each pause. A whole cycle's mean is free of that.
-        self.cycle_rate_rad_s = floats(3)
+        self.cycle_rate_rad_s = kept(floats(3))
         self.axes = matrix(3, 3)  # of the target frame
         self.wanted_rad_s2 = floats(3)
         self.first = floats(3)

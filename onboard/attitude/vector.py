@@ -4,7 +4,7 @@ from sigmasat.onboard.attitude.sky import Sky
 from sigmasat.onboard.maths.elementary import clamp
 from sigmasat.onboard.maths.rotation import cross, length, normalise
 from sigmasat.onboard.maths.vectors import add_scaled, copy, dot, fill
-from sigmasat.onboard.primitives import Final, Floats, Table, floats, matrix
+from sigmasat.onboard.primitives import Final, Floats, Table, floats, kept, matrix
 from sigmasat.shared.attitude import (
     CONSTANT,
     DARK_DIODE_WEIGHT,
@@ -49,8 +49,8 @@ class Vector:
         self.tuning = VectorTuning(diodes)
         self.present = False  # both `body` and `reference` are good
         self.has_body = False
-        self.rejections = 0  # in a row
-        self.disturbance = 0.0  # the recent mean square of the error in its length
+        self.rejections = kept(0)  # in a row
+        self.disturbance = kept(0.0)  # the recent mean square of the error in its length
         self.raw = floats(3)
         self.body = floats(3)
         self.reference = floats(3)

@@ -19,7 +19,7 @@ from sigmasat.onboard.maths.vectors import (
     remove_mean,
 )
 from sigmasat.onboard.models.model import Model, Step
-from sigmasat.onboard.primitives import Final, Floats, floats, matrix, sqrt
+from sigmasat.onboard.primitives import Final, Floats, floats, kept, matrix, sqrt
 from sigmasat.shared.constants import ENSEMBLE_DEPENDENCE
 
 
@@ -35,7 +35,7 @@ class Ensemble(Filter):
         self.members: Final = members
         self.tuning = EnsembleTuning(sensors, space.size)
         self.random = RandomStreams(members)
-        self.anomalies = matrix(space.size, members)
+        self.anomalies = kept(matrix(space.size, members))
         self.kept_anomalies = matrix(space.size, members)
         # What noise is kept clear of. The other half of the directions is left for the noise.
         self.basis = matrix(min(2 * space.size, (members - 1) // 2), members)

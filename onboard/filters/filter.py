@@ -3,7 +3,7 @@
 from sigmasat.onboard.filters.space import StateSpace
 from sigmasat.onboard.maths.vectors import copy, fill
 from sigmasat.onboard.models.model import Model, Step
-from sigmasat.onboard.primitives import Final, Floats, floats
+from sigmasat.onboard.primitives import Final, Floats, floats, kept
 from sigmasat.shared.status import LIMITED
 
 
@@ -13,14 +13,14 @@ class Filter:
         self.space = space
         self.size: Final = space.size
         self.states: Final = space.states
-        self.mean = floats(space.size)
-        self.carry = floats(space.size)  # what rounding has dropped from the mean
+        self.mean = kept(floats(space.size))
+        self.carry = kept(floats(space.size))  # what rounding has dropped from the mean
         self.kept_mean = floats(space.size)
         self.kept_carry = floats(space.size)
         self.point = floats(space.size)
         self.centre = floats(space.states)  # how the mean changes over a step
         self.plus = floats(space.states)  # how some other point does
-        self.sigma = floats(space.size)  # as of the last summarise()
+        self.sigma = kept(floats(space.size))  # as of the last summarise()
         self.expected = 0.0
         self.innovation_variance = 0.0
 

@@ -15,13 +15,13 @@ from sigmasat.onboard.maths.triangular import (
 )
 from sigmasat.onboard.maths.vectors import add_compensated, dot, fill
 from sigmasat.onboard.models.model import Model, Step
-from sigmasat.onboard.primitives import Final, Floats, floats, matrix, sqrt
+from sigmasat.onboard.primitives import Final, Floats, floats, kept, matrix, sqrt
 
 
 class SquareRootFilter(Filter):
     def __init__(self, model: Model, space: StateSpace, bends: int) -> None:
         super().__init__(model, space)
-        self.root = matrix(space.size, space.size)
+        self.root = kept(matrix(space.size, space.size))
         self.kept_root = matrix(space.size, space.size)
 
         # Each state's row holds any bends, its slopes along the states, its drift and its noises.

@@ -22,7 +22,7 @@ class Curve:
         xs = self.tuning.x
         ys = self.tuning.y
         low = self.segment
-        if not xs[low] <= x < xs[low + 1]:
+        if not 0 <= low < self.last or not xs[low] <= x < xs[low + 1]:
             if x < xs[0]:
                 return ys[0] + (x - xs[0]) * self.tuning.slope_outside
             if x >= xs[self.last]:

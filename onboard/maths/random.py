@@ -3,7 +3,7 @@
 The shifts 11, 13 and 8 give the full period of 2^30 - 1, and no value leaves the small integers.
 """
 
-from sigmasat.onboard.primitives import Floats, ints
+from sigmasat.onboard.primitives import Floats, ints, kept
 from sigmasat.shared.constants import RANDOM_WARM_UP
 
 
@@ -15,7 +15,7 @@ class RandomTuning:
 class RandomStreams:
     def __init__(self, count: int) -> None:
         self.tuning = RandomTuning(count)
-        self.bits = ints(count)
+        self.bits = kept(ints(count))
         self.kept_bits = ints(count)
 
     def start(self) -> None:

@@ -7,7 +7,7 @@ come the gyro's bias, and the offset of any vector sensor whose offset is estima
 from sigmasat.onboard.maths.rotation import length, multiply, normalise, to_matrix, turn_at_rate
 from sigmasat.onboard.maths.vectors import copy, dot, fill
 from sigmasat.onboard.models.model import Model, Step
-from sigmasat.onboard.primitives import Floats, floats, matrix, sqrt
+from sigmasat.onboard.primitives import Floats, floats, kept, matrix, sqrt
 
 BIAS = 3
 NO_OFFSET = -1
@@ -25,7 +25,7 @@ class Attitude(Model):
         super().__init__(states, 3, False)
         self.tuning = AttitudeTuning()
         self.quaternion = floats(4)
-        self.kept_quaternion = floats(4)
+        self.kept_quaternion = kept(floats(4))
         self.rotation = matrix(3, 3)  # of the quaternion
         self.midway = matrix(3, 3)  # half a step before it
         self.half_turn = floats(4)

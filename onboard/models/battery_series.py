@@ -2,7 +2,7 @@
 
 from sigmasat.onboard.maths.vectors import dot
 from sigmasat.onboard.models.model import Model, Step
-from sigmasat.onboard.primitives import Floats, floats
+from sigmasat.onboard.primitives import Floats, floats, kept
 from sigmasat.shared.constants import BATTERY_ERROR_MEMORY_S, UNSEEN_MEMORY_S
 
 OCV_V = 0
@@ -41,12 +41,12 @@ class Circuit(Model):
         super().__init__(2, 0, False)
         self.tuning = CircuitTuning()
         self.error_span_s = 0.0
-        self.r0_ohm = 0.0
-        self.r1_ohm = 0.0
-        self.time_constant_s = 0.0
-        self.ocv_per_F = 0.0  # 1 / C_ocv
+        self.r0_ohm = kept(0.0)
+        self.r1_ohm = kept(0.0)
+        self.time_constant_s = kept(0.0)
+        self.ocv_per_F = kept(0.0)  # 1 / C_ocv
         self.current_A = 0.0
-        self.last_current_A = 0.0
+        self.last_current_A = kept(0.0)
         self.driving_A = 0.0
         self.dt_s = 0.0
 

@@ -9,7 +9,7 @@ the amplitudes, so the state never grows.
 from sigmasat.onboard.maths.elementary import expm1
 from sigmasat.onboard.maths.vectors import fill
 from sigmasat.onboard.models.model import Model, Step
-from sigmasat.onboard.primitives import Final, Floats, floats, matrix, sqrt
+from sigmasat.onboard.primitives import Final, Floats, floats, kept, matrix, sqrt
 from sigmasat.shared.constants import KNOT_SLACK
 
 ENDS = 2
@@ -71,8 +71,8 @@ class FluxRod(Model):
         super().__init__(FIRST_MODE + modes, ENDS, True)
         self.modes: Final = modes
         self.tuning = FluxTuning(modes, channels)
-        self.kept_age_s = 0.0
-        self.kept_length_s = 0.0
+        self.kept_age_s = kept(0.0)
+        self.kept_length_s = kept(0.0)
         self.now = Segment(modes)
         self.finished = Segment(modes)
 

@@ -1,6 +1,6 @@
 """What a filter asks of a model."""
 
-from sigmasat.onboard.primitives import Final, Floats, floats, ints
+from sigmasat.onboard.primitives import Final, Floats, floats, ints, kept
 
 
 class Step:
@@ -8,7 +8,7 @@ class Step:
 
     def __init__(self, inputs: int) -> None:
         self.dt_s = 0.0
-        self.inputs = floats(inputs)
+        self.inputs = kept(floats(inputs))
         self.held = ints(inputs)  # 1 where an input is an old value
 
 
@@ -24,6 +24,11 @@ class Model:
         # True if observe() is a plain weighted sum of states and of parameters that are not
         # logarithmic. Such a sensor needs no sigma points.
         self.linear_sensors: Final = linear_sensors
+
+    def forget_step(self) -> None:
+        self.still = False
+        self.blind = False
+        self.holds_parameters = False
 
     def start(self) -> None:
         """Clears whatever the model remembers beyond the filter's state."""

@@ -2,7 +2,7 @@
 
 from sigmasat.onboard.filters.filter import Filter
 from sigmasat.onboard.maths.vectors import fill
-from sigmasat.onboard.primitives import FLOAT_ERRORS, Floats, floats
+from sigmasat.onboard.primitives import FLOAT_ERRORS, Floats, floats, kept
 from sigmasat.onboard.runtime.inputs import Inputs
 from sigmasat.shared.constants import FAULTS_TO_RESTART, HUGE
 from sigmasat.shared.status import PREDICTED_ONLY, RESTARTED, ROLLED_BACK
@@ -13,12 +13,13 @@ class Estimator:
         self.filter = estimate
         self.inputs = inputs
         self.innovations = floats(2 * channels)  # each, then its sigma: 0 if there was no reading
-        self.faults = 0  # in a row
-        self.owed_s = 0.0  # the time of steps that were rolled back
+        self.faults = kept(0)  # in a row
+        self.owed_s = kept(0.0)  # the time of steps that were rolled back
 
     def start(self, estimates: Floats) -> None:
         self.inputs.start()
         self.filter.model.start()
+        self.filter.model.forget_step()
         self.filter.model.begin(self.inputs.step)
         self._start_parts()
         self.filter.summarise()
@@ -27,6 +28,7 @@ class Estimator:
 
     def step(self, dt_s: float, readings: Floats, estimates: Floats) -> int:
         status = self.inputs.take(dt_s + self.owed_s, readings)
+        self.filter.commit()
         try:
             outcome = self._attempt(readings)
         except FLOAT_ERRORS:
@@ -68,6 +70,7 @@ class Estimator:
         step = self.inputs.step
         status = 0
         fill(self.innovations, 0.0)
+        self.filter.model.forget_step()
         self._begin()
         if step.dt_s > 0.0 and not self.filter.model.still:
             status = self.filter.predict(step)
@@ -81,7 +84,6 @@ class Estimator:
         return status if all_finite(self.filter.sigma) else ROLLED_BACK
 
     def _commit(self, estimates: Floats, is_step: bool) -> None:
-        self.filter.commit()
         self.filter.model.commit()
         self._report(estimates, is_step)
         self.faults = 0

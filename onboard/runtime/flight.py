@@ -1,18 +1,16 @@
 """The API for flight code. Plain MicroPython around the subset, the same in both tiers."""
 
 import struct
-import sys
 
 import sigmasat.mission as mission
+from sigmasat.onboard.runtime.loading import FIRST_VALUE, check_code, read_tuning
+from sigmasat.onboard.runtime.tiers import Native, Source
 from sigmasat.shared import calls
-from sigmasat.shared.crc import crc16
-from sigmasat.shared.mpy import describe_mpy
-from sigmasat.shared.protocol import CRC_BYTES
-from sigmasat.shared.tuning import TUNING_HEADER, TUNING_MAGIC, TUNING_VERSION
+from sigmasat.shared.crc import crc16, crc16_after
+from sigmasat.shared.protocol import APID_STATE, CRC_BYTES, SEQUENCE_MASK, UNSEGMENTED
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Callable
     from typing import Any
 
 # Made now, because making it with the heap locked would fail.
@@ -22,17 +20,28 @@ _BAD_CALL = ValueError("sigmasat: an index is out of range, or an argument is no
 class Flight:
     """A mission's estimators. Make it once, before locking the heap.
 
-    In the native tier only __init__, reading_index, estimate_index and estimate allocate.
+    In the native tier only __init__, reload, restore and the look-ups by name allocate.
     """
 
     def __init__(self) -> None:
-        self._entry: Callable[[Any, int, int, int, int], int]
-        if mission.TIER == "native":
-            self._load_native()
-        else:
-            self._load_source()
-        self._load_tuning(mission.__file__.rsplit("mission.", 1)[0] + "tuning.bin")
-        self.restart()
+        check_code()
+        tier = self._tier = Native() if mission.TIER == "native" else Source()
+        self._entry, self._high, self._low = tier.entry, tier.high, tier.low
+        self.readings, self.estimates, self.outbox = tier.readings, tier.estimates, tier.outbox
+        self.reload()
+        packet, image = memoryview(tier.packet), memoryview(tier.image)
+        self._telemetry, self._inputs, self._health = (packet[:n] for n in mission.PACKET_BYTES)
+        self._state: Any = image[mission.STATE_AT :]
+        self._state_header, self._state_crc = bytearray(10), bytearray(CRC_BYTES)
+        self._states_sent = 0
+
+    def reload(self) -> None:
+        """Reads the bundle's tuning again, and restarts. The way out of HALTED."""
+        data = read_tuning(self._call(calls.CODE_ID, 0, 0))
+        for index in range((len(data) - FIRST_VALUE) // 4):
+            self.readings[0] = struct.unpack_from(">f", data, FIRST_VALUE + 4 * index)[0]
+            self._call(calls.TUNE, index, 0)
+        self._call(calls.LOADED, 0, 0)
 
     def reading_index(self, column: str) -> int:
         """The place of a telemetry column in `readings`, and its number for set_count()."""
@@ -55,7 +64,11 @@ class Flight:
 
     def step(self, ticks: int) -> int:
         """Steps every estimator to this time. Returns their status flags together."""
-        return self._call(calls.STEP, ticks, 0)
+        # Not through _call(), whose own cost would show in so short a step.
+        status: int = self._entry(self._high, self._low, calls.STEP, ticks, 0)
+        if status < 0:
+            raise _BAD_CALL
+        return status
 
     def status(self, estimator: int) -> int:
         """The last flags of one estimator, numbered as in mission.ESTIMATORS."""
@@ -65,10 +78,56 @@ class Flight:
         """An estimate times `scale`, rounded. Saturates at +/- 1,000,000,000."""
         return self._call(calls.SCALED, estimate, scale)
 
-    def telemetry(self) -> bytearray:
-        """The estimates as a CCSDS packet, in a buffer that the next one reuses."""
+    def telemetry(self) -> memoryview:
+        """The estimates as a CCSDS packet, in a buffer that the next packet of any kind reuses."""
         self._call(calls.TELEMETRY, 0, 0)
-        return self._packet
+        return self._telemetry
+
+    def inputs_packet(self) -> memoryview:
+        """The last four steps' times and readings, for `sigmasat check`."""
+        self._call(calls.INPUTS, 0, 0)
+        return self._inputs
+
+    def health_packet(self) -> memoryview:
+        self._call(calls.HEALTH, 0, 0)
+        return self._health
+
+    def write_state_packet(self, stream: "Any") -> bool:
+        """The state, from which `sigmasat check` can start after a gap. False if halted."""
+        if self.image() is None:
+            return False
+        header, state = self._state_header, self._state
+        self._states_sent = (self._states_sent + 1) & SEQUENCE_MASK
+        struct.pack_into(
+            ">3H", header, 0, APID_STATE, UNSEGMENTED | self._states_sent, len(state) + 5
+        )
+        struct.pack_into(">I", header, 6, mission.CODE_ID)
+        struct.pack_into(
+            ">H", self._state_crc, 0, crc16_after(crc16(header, 10), state, len(state))
+        )
+        stream.write(header)
+        stream.write(state)
+        stream.write(self._state_crc)
+        return True
+
+    def image(self) -> "Any":
+        """The tuning and the state, as Checkpoints saves them. None if halted."""
+        if self._call(calls.SNAPSHOT, 0, 0) < 0:
+            return None
+        self._tier.fill_image()
+        return self._tier.image
+
+    def restore(self, image: "Any") -> None:
+        """Continues from an image that this same bundle gave."""
+        if len(image) != len(self._tier.image):
+            raise ValueError("this image is not from this bundle")
+        self._tier.image[:] = image
+        self._tier.use_image()
+        self._call(calls.RESTORE, 0, 0)
+
+    def resume(self, ticks: int, elapsed_ticks: int) -> None:
+        """After a reboot has reset the clock: it reads `ticks`, that long after the last step."""
+        self._call(calls.RESUME, ticks, elapsed_ticks)
 
     def receive(self, byte: int) -> int:
         """Takes a byte from the link. If the result is not 0, send `outbox`."""
@@ -79,77 +138,13 @@ class Flight:
         self._call(calls.START, 0, 0)
 
     def _call(self, call: int, first: int, second: int) -> int:
-        result = self._entry(self._high, self._low, call, first, second)
+        result: int = self._entry(self._high, self._low, call, first, second)
         if result == calls.BAD_CALL:
             raise _BAD_CALL
         return result
-
-    def _load_native(self) -> None:
-        from array import array
-
-        import uctypes
-
-        self._entry = _native_entry()
-        # Native code holds only the address, so this reference keeps the memory alive.
-        self._memory = array("f", bytearray(mission.MEMORY_BYTES))
-        address = uctypes.addressof(self._memory)
-        self._high: Any = address >> 16
-        self._low: int = address & 0xFFFF
-        words = memoryview(self._memory)
-        self.readings: Any = words[mission.READING_WORDS[0] : mission.READING_WORDS[1]]
-        self.estimates: Any = words[mission.ESTIMATE_WORDS[0] : mission.ESTIMATE_WORDS[1]]
-        self._packet: bytearray = uctypes.bytearray_at(
-            address + mission.PACKET[0], mission.PACKET[1]
-        )
-        self.outbox: bytearray = uctypes.bytearray_at(
-            address + mission.OUTBOX[0], mission.OUTBOX[1]
-        )
-
-    def _load_source(self) -> None:
-        from sigmasat.assembly import assemble, entry
-
-        core = assemble()
-        self._entry = lambda high, low, call, first, second: entry(core, call, first, second)
-        self._high = self._low = 0
-        self.readings = core.board.readings
-        self.estimates = core.board.estimates
-        self._packet = core.link.packet
-        self.outbox = core.link.outbox
-
-    def _load_tuning(self, path: str) -> None:
-        with open(path, "rb") as file:
-            data = bytearray(file.read())
-        start = struct.calcsize(TUNING_HEADER)
-        if len(data) < start + CRC_BYTES or crc16(data, len(data)) != 0:
-            raise ValueError(path + " is damaged: copy the bundle again")
-        magic, version, code_id, count = struct.unpack_from(TUNING_HEADER, data)
-        if magic != TUNING_MAGIC or version != TUNING_VERSION:
-            raise ValueError(path + " is not a tuning file of version " + str(TUNING_VERSION))
-        if not code_id == mission.CODE_ID == self._call(calls.CODE_ID, 0, 0):
-            raise ValueError(
-                path + " and the code are from different builds: copy the whole bundle"
-            )
-        for index in range(count):
-            self.readings[0] = struct.unpack_from(">f", data, start + 4 * index)[0]
-            self._call(calls.TUNE, index, 0)
 
 
 def _index(names: tuple[str, ...], name: str) -> int:
     if name not in names:
         raise ValueError(name + " is not one of " + ", ".join(names))
     return names.index(name)
-
-
-def _native_entry() -> "Callable[..., int]":
-    advice = ": build with --arch for this board, or --arch source"
-    try:
-        from sigmasat.native import entry
-    except ValueError:
-        board = describe_mpy(getattr(sys.implementation, "_mpy", 0))
-        raise ValueError(
-            "the bundle is " + describe_mpy(mission.MPY) + ", the board " + board + advice
-        ) from None
-    if entry() != calls.PROBE:
-        raise ValueError("this firmware stores integers in another way" + advice)
-    native: Callable[..., int] = entry
-    return native

@@ -15,6 +15,11 @@ def write_u16(buffer: bytearray, offset: int, value: int) -> None:
     buffer[offset + 1] = value & 0xFF
 
 
+def write_u32(buffer: bytearray, offset: int, value: int) -> None:
+    write_u16(buffer, offset, value >> 16)
+    write_u16(buffer, offset + 2, value)
+
+
 def seal_packet(packet: bytearray, apid: int, sequence: int, end: int) -> int:
     """Adds header and CRC around the data that stops at `end`. Returns the packet's length."""
     write_u16(packet, 0, apid)
@@ -62,10 +67,10 @@ class FrameDecoder:
         self.zero_pending = False
 
     def push(self, byte: int) -> int:
-        """Returns the length of the packet that this byte completes, or 0."""
+        """Returns the length of the packet that this byte completes: 0 if none, -1 if broken."""
         if byte == 0:
-            whole = self.left_in_block == 0 and self.length <= len(self.packet)
-            length = self.length if whole else 0
+            whole = self.left_in_block == 0 and 0 <= self.length <= len(self.packet)
+            length = self.length if whole else -1
             self.length = 0
             self.left_in_block = 0
             self.zero_pending = False
@@ -81,6 +86,6 @@ class FrameDecoder:
         return 0
 
     def _append(self, byte: int) -> None:
-        if self.length < len(self.packet):
+        if 0 <= self.length < len(self.packet):
             self.packet[self.length] = byte
         self.length = min(self.length, len(self.packet)) + 1

@@ -3,7 +3,7 @@
 from sigmasat.onboard.filters.filter import Filter
 from sigmasat.onboard.maths.vectors import copy, fill
 from sigmasat.onboard.models.model import Step
-from sigmasat.onboard.primitives import Final, Floats, Table, floats, sqrt
+from sigmasat.onboard.primitives import Final, Floats, Table, floats, kept, sqrt
 from sigmasat.shared.constants import HUGE, UNSEEN_MEMORY_S
 from sigmasat.shared.status import INPUT_HELD, READING_REJECTED, TIME_GAP
 
@@ -23,9 +23,9 @@ class Inputs:
         self.optional: Final = optional
         self.tuning = InputTuning(len(reading))
         self.step = Step(len(reading))
-        self.unseen_s = floats(len(reading))  # how long each has gone unmeasured
-        self.lowest = floats(len(reading))
-        self.highest = floats(len(reading))
+        self.unseen_s = kept(floats(len(reading)))  # how long each has gone unmeasured
+        self.lowest = kept(floats(len(reading)))
+        self.highest = kept(floats(len(reading)))
 
     def start(self) -> None:
         copy(self.step.inputs, self.tuning.initial)

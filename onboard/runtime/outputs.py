@@ -1,6 +1,7 @@
 """Turns a filter's state into physical values, each followed by its sigma."""
 
 from sigmasat.onboard.filters.filter import Filter
+from sigmasat.onboard.maths.vectors import fill
 from sigmasat.onboard.primitives import Final, Floats, floats, sqrt
 
 
@@ -42,6 +43,7 @@ class Outputs:
         for i in range(space.states):
             least = space.tuning.least_sigma[i]
             self.sigma[i] = sqrt(estimate.sigma[i] * estimate.sigma[i] + least * least)
+        fill(self.parameter_sigma, 0.0)
         for k in range(space.estimated):
             slope = (
                 space.parameters[space.slot[k]] if space.logarithmic[k] else space.tuning.unit[k]

@@ -1,7 +1,7 @@
 """Decides which readings a filter may fuse: valid range, innovation gate, and stuck sensors."""
 
 from sigmasat.onboard.filters.filter import Filter
-from sigmasat.onboard.primitives import Final, Floats, Table, floats, ints, sqrt
+from sigmasat.onboard.primitives import Final, Floats, Table, floats, ints, kept, sqrt
 from sigmasat.shared.constants import HUGE
 from sigmasat.shared.status import (
     PREDICTED_ONLY,
@@ -27,10 +27,12 @@ class Sensors:
     def __init__(self, reading: Table) -> None:
         self.reading: Final = reading
         self.tuning = SensorTuning(len(reading))
-        self.rejections = ints(len(reading))  # in a row
-        self.last_value = floats(len(reading))
-        self.repeats = ints(len(reading))
-        self.pull = floats(len(reading))  # how far the repeated value has dragged the estimate
+        self.rejections = kept(ints(len(reading)))  # in a row
+        self.last_value = kept(floats(len(reading)))
+        self.repeats = kept(ints(len(reading)))
+        self.pull = kept(
+            floats(len(reading))
+        )  # how far the repeated value has dragged the estimate
 
     def start(self) -> None:
         for k in range(len(self.reading)):

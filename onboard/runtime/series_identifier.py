@@ -12,7 +12,7 @@ from sigmasat.onboard.models.battery_series import (
     Circuit,
     Regression,
 )
-from sigmasat.onboard.primitives import floats, sqrt
+from sigmasat.onboard.primitives import floats, kept, sqrt
 from sigmasat.shared.series import (
     LEAST_POLE,
     LONGEST_TIME_CONSTANT_S,
@@ -39,15 +39,15 @@ class Identifier:
     def __init__(self, estimate: Filter) -> None:
         self.filter = estimate
         self.tuning = IdentifierTuning()
-        self.period_s = 0.0  # the step that the coefficients are for
-        self.rows = 0  # usable ones in a row, up to 2
-        self.last_dt_s = 0.0
-        self.last_V = 0.0
-        self.last_rise_V = 0.0
-        self.last_A = 0.0
-        self.last_rise_A = 0.0
+        self.period_s = kept(0.0)  # the step that the coefficients are for
+        self.rows = kept(0)  # usable ones in a row, up to 2
+        self.last_dt_s = kept(0.0)
+        self.last_V = kept(0.0)
+        self.last_rise_V = kept(0.0)
+        self.last_A = kept(0.0)
+        self.last_rise_A = kept(0.0)
         self.direction = floats(COEFFICIENTS)
-        self.found = floats(6)  # R0, R1 and C1, each followed by its sigma
+        self.found = kept(floats(6))  # R0, R1 and C1, each followed by its sigma
 
     def start(self, circuit: Circuit) -> None:
         circuit.r0_ohm = self.tuning.r0_ohm

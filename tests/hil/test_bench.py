@@ -7,14 +7,14 @@ import pytest
 
 import sigmasat
 from sigmasat.ground.toolchain.architectures import ARCHITECTURES
-from sigmasat.ground.toolchain.bundle import bundle_files
+from sigmasat.ground.toolchain.bundle import bundle_files, with_manifest
 from sigmasat.ground.toolchain.program import make_program
 from sigmasat.ground.toolchain.subset.library import Source, installed_source
 from sigmasat.hil import bench, session
 from sigmasat.hil.local import local_board
 from sigmasat.hil.repl import Firmware, connect
 from sigmasat.shared.mpy import mpy_for
-from tests.support import example
+from tests.support import REORDERED, example
 
 SHORT = {"simulation.duration_s": 150}
 
@@ -40,7 +40,7 @@ def test_several_estimators_on_one_board_agree_with_the_twin(tier):
 
 def test_a_board_that_differs_by_one_rounding_fails_against_the_replay(monkeypatch):
     name = "sigmasat.onboard.models.battery"
-    text = installed_source(name).text.replace("first_V / speed", "first_V * (1.0 / speed)")
+    text = installed_source(name).text.replace(*REORDERED)
 
     def other_code(program, architecture):
         changed = make_program(program.design, {name: Source("battery.py", text)})
@@ -64,7 +64,10 @@ def test_a_board_with_another_mission_is_refused(monkeypatch):
 def test_an_allocation_in_the_serial_loop_is_caught(monkeypatch):
     def leaky(program, architecture):
         files, path = bundle_files(program, architecture), "sigmasat/onboard/runtime/serve.py"
-        return files | {path: files[path].replace(b"flight.outbox", b"bytes(flight.outbox)")}
+        changed = files[path].replace(b"flight.outbox", b"bytes(flight.outbox)")
+        return with_manifest(program, architecture, {path: changed}) | {
+            name: data for name, data in files.items() if name not in (path, "sigmasat/mission.py")
+        }
 
     monkeypatch.setattr(bench, "bundle_files", leaky)
     with pytest.raises(sigmasat.BoardError, match="MemoryError"):

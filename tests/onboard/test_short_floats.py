@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import sigmasat
-from sigmasat.ground.toolchain.bundle import bundle_files
+from sigmasat.ground.toolchain.bundle import bundle_files, with_manifest
 from sigmasat.hil import bench
 from tests.support import example, lumps, mission_from
 
@@ -49,7 +49,7 @@ def cut_floats(monkeypatch, bits=22):
             path = name.replace(".", "/") + ".py"
             text = ast.unparse(CutEveryFloat().visit(ast.parse(files[path])))
             files[path] = f"from cutting import cut\n{text}".encode()
-        return files | {"cutting.py": CUT % (bits, bits)}
+        return files | with_manifest(program, architecture, {}) | {"cutting.py": CUT % (bits, bits)}
 
     monkeypatch.setattr(bench, "bundle_files", cut_bundle)
 

@@ -58,6 +58,7 @@ class _Memory:
     shape: Array | Class | list[_Memory]
     fields: dict[str, _Memory | Scalar] = field(default_factory=dict)
     constants: dict[str, Number | Table] = field(default_factory=dict)
+    kept: set[str] = field(default_factory=set)
     owned: bool = False
 
     def frozen(self) -> Type:
@@ -78,7 +79,7 @@ def _record(made: _Memory) -> Record:
         (name, value, None) if isinstance(value, Table) else (name, scalar_of(value), value)
         for name, value in made.constants.items()
     ]
-    return Record(made.shape, tuple(fields), tuple(constants))
+    return Record(made.shape, tuple(fields), tuple(constants), frozenset(made.kept))
 
 
 def evaluate_constant(module: Module, name: str, node: ast.expr) -> Number | Table:
@@ -219,6 +220,12 @@ class _Scope:
                 self._names[name] = self.evaluate(value)
             case ast.Assign(targets=[ast.Attribute(ast.Name("self"), name)], value=value):
                 self._check_new(made, statement, name)
+                match value:
+                    case ast.Call(ast.Name(maker), [inside]) if self._module.symbols.get(
+                        maker
+                    ) == Primitive("kept"):
+                        made.kept.add(name)
+                        value = inside
                 made.fields[name] = self._field(statement, name, self.evaluate(value))
             case ast.AnnAssign(
                 ast.Attribute(ast.Name("self"), name), ast.Name("Final"), ast.expr() as value

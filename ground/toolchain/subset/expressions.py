@@ -190,7 +190,7 @@ class Expressions:
             result = operations.primitive(primitive, arguments)
             if self.module.guarded:
                 result = guards.primitive(primitive, arguments, result)
-            writes_memory = primitive == "write_float"
+            writes_memory = primitive in ("write_float", "copy_words")
         else:
             function, arguments = self._callee(node.func)
             arguments += [self.translate(each) for each in node.args]

@@ -14,6 +14,7 @@ PRIMITIVES_MODULE = "sigmasat.onboard.primitives"
 _PRIMITIVES = (
     *("FLOAT_ERRORS", "Final", "Floats", "Ints", "Matrix", "Table"),
     *("floats", "ints", "matrix", "power_of_two", "read_float", "sqrt", "write_float"),
+    *("add_words", "copy_words", "kept"),
 )
 _BUILT_INS = ("abs", "bool", "bytearray", "enumerate", "float", "int", "len", "max", "min", "range")
 
@@ -58,6 +59,7 @@ class Library:
         module = Module(name, source.path, guarded=source.guarded)
         if name == PRIMITIVES_MODULE:
             module.symbols = {each: Primitive(each) for each in _PRIMITIVES}
+            module.symbols["IS_NATIVE"] = True
         else:
             self._loading.add(name)
             module.symbols = {each: Primitive(each) for each in _BUILT_INS}

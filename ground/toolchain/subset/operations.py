@@ -179,6 +179,12 @@ def primitive(name: str, arguments: list[Expression]) -> Expression:
             if first.kind is FLOAT:
                 return _expansion(f"f{name}", FLOAT, first, second)
             return _expansion(name, INT, first, second)
+        case "add_words", [total, memory, first, count]:
+            return _expansion(
+                name, INT, expect(total, INT), memory, expect(first, INT), expect(count, INT)
+            )
+        case "copy_words", [_, _, _, _, _]:
+            return _expansion(name, Scalar.NONE, *arguments)
         case "power_of_two", [exponent]:
             return _expansion(name, FLOAT, expect(exponent, INT))
         case "read_float", [Expression(kind=Array(Scalar.BYTE, _)) as buffer, offset]:

@@ -43,6 +43,7 @@ class Record:
     definition: Class
     fields: tuple[tuple[str, Type], ...]
     constants: tuple[tuple[str, Scalar | Table, Number | None], ...]
+    kept: frozenset[str] = frozenset()  # the fields that are state
 
 
 @dataclass(frozen=True)
@@ -161,3 +162,16 @@ def leaves(kind: Type, path: str = "", offset: int = 0) -> Iterator[tuple[str, T
         step = f".{name}" if isinstance(kind, Record) else f"[{index}]"
         yield from leaves(member, path + step, offset)
         offset += size_bytes(member)
+
+
+def kept_paths(kind: Type, path: str = "") -> Iterator[str]:
+    """The leaves inside fields that are declared with kept()."""
+    if isinstance(kind, Record):
+        for name, member in kind.fields:
+            if name in kind.kept:
+                yield from (each for each, _, _ in leaves(member, f"{path}.{name}"))
+            else:
+                yield from kept_paths(member, f"{path}.{name}")
+    elif isinstance(kind, Group):
+        for index, each in enumerate(kind.members):
+            yield from kept_paths(each, f"{path}[{index}]")

@@ -3,6 +3,7 @@ import pytest
 
 import sigmasat
 from benchmarks.battery import filterpy_soc, mission_with_full_table
+from sigmasat.ground.filters.space import StateSpace
 from sigmasat.ground.runtime.board import Twin
 from sigmasat.ground.simulation.simulate import simulated_rows
 from tests.support import example
@@ -44,7 +45,7 @@ def test_the_benchmark_gives_filterpy_the_same_problem():
     rows = next(simulated_rows(mission, 400))
     twin = Twin(mission.design).process(rows)
     gap = (filterpy_soc(mission, rows) - twin.values[:, 0]) / twin.sigmas[:, 0]
-    assert len(mission.outputs) == 8
+    assert StateSpace(mission.design.estimators[0]).size == 8
     assert np.abs(gap[100:]).max() < 0.1
 
 

@@ -18,7 +18,7 @@ from sigmasat.ground.toolchain.replay import Replay
 from sigmasat.ground.toolchain.subset.library import Source, installed_source
 from sigmasat.ground.toolchain.subset.translator import ENTRY_SIGNATURE
 from sigmasat.shared import calls
-from tests.support import EXAMPLES, example
+from tests.support import EXAMPLES, REORDERED, example
 
 NAMES = sorted(path.stem for path in EXAMPLES.glob("*.toml"))
 
@@ -34,7 +34,7 @@ int main(void) {
         *(float *)(memory + %(readings)d) = tuning[k];
         sigmasat_call(memory, %(tune)d, k, 0);
     }
-    sigmasat_call(memory, %(start)d, 0, 0);
+    sigmasat_call(memory, %(loaded)d, 0, 0);
     for (int byte; (byte = getchar()) != EOF;)
         if (sigmasat_call(memory, %(receive)d, byte, 0))
             fwrite(memory + %(outbox)d, 1, %(frame)d, stdout);
@@ -69,7 +69,7 @@ def test_every_cpu_ends_with_the_same_memory_as_the_replay(name, arch):
 
 def test_one_changed_rounding_shows_in_the_bits():
     mission, name = example("battery"), "sigmasat.onboard.models.battery"
-    text = installed_source(name).text.replace("first_V / speed", "first_V * (1.0 / speed)")
+    text = installed_source(name).text.replace(*REORDERED)
     changed = make_program(mission.design, {name: Source("battery.py", text)})
     rows = rough_rows(mission, 100)
     ours = Emulator(changed, ARCHITECTURES["armv7emsp"]).process(rows)
@@ -92,7 +92,7 @@ def test_the_c_has_no_warnings_and_runs_clean_under_the_sanitizers(tmp_path, nam
             "readings": program.buffer("board.readings").offset_bytes,
             "outbox": outbox.offset_bytes,
             "frame": outbox.length,
-            **{each: getattr(calls, each.upper()) for each in ("tune", "start", "receive")},
+            **{each: getattr(calls, each.upper()) for each in ("tune", "loaded", "receive")},
         }
     )
     strict = [

@@ -30,5 +30,5 @@ def test_frames_go_both_ways_with_the_cobs_library(data):
 
 def test_a_frame_that_is_too_long_or_cut_short_is_dropped():
     decoder = FrameDecoder(4)
-    for frame, length in ((cobs.encode(b"12345"), 0), (b"\x05ab", 0), (cobs.encode(b"1234"), 4)):
+    for frame, length in ((cobs.encode(b"12345"), -1), (b"\x05ab", -1), (cobs.encode(b"1234"), 4)):
         assert [decoder.push(byte) for byte in frame + b"\0"][-1] == length

@@ -1,0 +1,83 @@
+"""Guards the tuning and the state against upsets between calls. Native tier only.
+
+Each has a sum, and a copy in `image`. Any two of the three that agree outvote the third.
+"""
+
+from sigmasat.onboard.primitives import IS_NATIVE, Final, Ints, Table, add_words, copy_words, ints
+from sigmasat.onboard.runtime.board import Board
+
+SOUND = 0
+REPAIRED = 1
+LOST = 2
+
+
+class Region:
+    def __init__(self, spans: Table, first: int, words: int) -> None:
+        self.spans: Final = spans  # the first word in the board and the count, in turn
+        self.first: Final = first  # in the image
+        self.words: Final = words
+        self.seal = 0
+
+    def keep(self, board: Board, image: Ints) -> None:
+        at = self.first
+        for k in range(0, len(self.spans), 2):
+            copy_words(image, at, board, self.spans[k], self.spans[k + 1])
+            at += self.spans[k + 1]
+        self.seal = add_words(0, image, self.first, self.words)
+
+    def put_back(self, board: Board, image: Ints) -> None:
+        at = self.first
+        for k in range(0, len(self.spans), 2):
+            copy_words(board, self.spans[k], image, at, self.spans[k + 1])
+            at += self.spans[k + 1]
+        self.seal = add_words(0, image, self.first, self.words)
+
+    def check(self, board: Board, image: Ints, with_copy: bool) -> int:
+        live = 0
+        for k in range(0, len(self.spans), 2):
+            live = add_words(live, board, self.spans[k], self.spans[k + 1])
+        if live == self.seal and not with_copy:
+            return SOUND
+        copy = add_words(0, image, self.first, self.words)
+        if live == self.seal and copy == self.seal:
+            return SOUND
+        if live == self.seal or live == copy:
+            self.keep(board, image)
+        elif copy == self.seal:
+            self.put_back(board, image)
+        else:
+            return LOST
+        return REPAIRED
+
+
+class Guard:
+    def __init__(
+        self, tuning_spans: Table, tuning_words: int, state_spans: Table, state_words: int
+    ) -> None:
+        self.image = ints(tuning_words + state_words if IS_NATIVE else 0)
+        self.settings = Region(tuning_spans, 0, tuning_words)
+        self.state = Region(state_spans, tuning_words, state_words)
+
+    def keep_tuning(self, board: Board) -> None:
+        if IS_NATIVE:
+            self.settings.keep(board, self.image)
+
+    def keep_state(self, board: Board) -> None:
+        if IS_NATIVE:
+            self.state.keep(board, self.image)
+
+    def restore(self, board: Board) -> None:
+        """Takes the image for good, as after a checkpoint has been read into it."""
+        if IS_NATIVE:
+            self.settings.put_back(board, self.image)
+            self.state.put_back(board, self.image)
+
+    def check_tuning(self, board: Board, with_copy: bool) -> int:
+        if IS_NATIVE:
+            return self.settings.check(board, self.image, with_copy)
+        return SOUND
+
+    def check_state(self, board: Board, with_copy: bool) -> int:
+        if IS_NATIVE:
+            return self.state.check(board, self.image, with_copy)
+        return SOUND

@@ -1,0 +1,49 @@
+"""Writes the data of each kind of packet, and returns where it ends. See docs/formats.md."""
+
+from sigmasat.onboard.primitives import write_float
+from sigmasat.onboard.runtime.board import Board
+from sigmasat.onboard.runtime.framing import write_u16, write_u32
+from sigmasat.shared.protocol import HEADER_BYTES, PROTOCOL_VERSION
+
+
+def write_estimates(packet: bytearray, board: Board) -> int:
+    write_u32(packet, HEADER_BYTES, board.steps)
+    write_u32(packet, HEADER_BYTES + 4, board.ticks)
+    end = HEADER_BYTES + 8
+    for k in range(len(board.statuses)):
+        write_u16(packet, end, board.statuses[k])
+        end += 2
+    for k in range(len(board.estimates)):
+        write_float(packet, end, board.estimates[k])
+        end += 4
+    return end
+
+
+def write_inputs(packet: bytearray, board: Board) -> int:
+    """The last few steps' inputs, so that a lost packet leaves no hole."""
+    end = HEADER_BYTES
+    for row in range(len(board.recent_steps)):
+        write_u32(packet, end, board.recent_steps[row])
+        write_u32(packet, end + 4, board.recent_ticks[row])
+        end += 8
+        for k in range(len(board.readings)):
+            write_float(packet, end, board.recent_readings[row][k])
+            end += 4
+    return end
+
+
+def write_health(packet: bytearray, board: Board, bad_frames: int, repeats: int) -> int:
+    write_u16(packet, HEADER_BYTES, PROTOCOL_VERSION)
+    end = HEADER_BYTES + 2
+    for k in range(len(board.tuning.mission_hash)):
+        write_u16(packet, end, board.tuning.mission_hash[k])
+        end += 2
+    write_u32(packet, end, board.steps)
+    write_u16(packet, end + 4, board.next_sequence)
+    write_u16(packet, end + 6, bad_frames)
+    write_u16(packet, end + 8, repeats)
+    end += 10
+    for k in range(len(board.counters)):
+        write_u16(packet, end, board.counters[k])
+        end += 2
+    return end
