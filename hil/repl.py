@@ -4,6 +4,8 @@ import ast
 import contextlib
 import io
 import os
+import re
+import time
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import PurePosixPath
@@ -30,10 +32,23 @@ def _remove(path):
         os.rmdir(path)
     else:
         os.remove(path)
-if {folder!r} in os.listdir():
+try:
+    os.stat({folder!r})
+except OSError:
+    pass
+else:
     _remove({folder!r})
 del _remove
 """
+_EXISTS = """
+import os
+try:
+    print(bool(os.stat({path!r})))
+except OSError:
+    print(False)
+"""
+# A board says the first; the unix port ends, and shows the second when it is started again.
+_REBOOTED = re.compile(rb"soft reboot|>>> ")
 
 
 @dataclass(frozen=True)
@@ -69,7 +84,21 @@ class Repl:
         return output.decode(errors="replace")
 
     def evaluate(self, expression: str) -> Any:
-        return ast.literal_eval(self.run(f"print(repr({expression}))").strip())
+        return self.result(f"print(repr({expression}))")
+
+    def result(self, code: str) -> Any:
+        """The Python literal that the code prints."""
+        return ast.literal_eval(self.run(code).strip())
+
+    def soft_reset(self) -> None:
+        """Empties the heap, and does not run main.py."""
+        self.serial.write(b"\x04")
+        received, deadline = b"", time.monotonic() + _WRITE_TIMEOUT_S
+        while not _REBOOTED.search(received):
+            if time.monotonic() > deadline:
+                raise BoardError(f"{self.port}: the board did not come back from a soft reset")
+            received += self.serial.read(self.serial.in_waiting or 1)
+        self.enter()
 
     def start(self, code: str) -> None:
         """Leaves the code running, with the port to itself."""
@@ -90,9 +119,28 @@ class Repl:
         self.remove(folder)
         paths = {PurePosixPath(folder, name): data for name, data in files.items()}
         for parent in sorted({parent for path in paths for parent in path.parents[:-1]}):
-            self._transport.fs_mkdir(str(parent))
+            if parent.name and not self.exists(str(parent)):
+                self._transport.fs_mkdir(str(parent))
         for path, data in paths.items():
-            self._transport.fs_writefile(str(path), data, chunk_size=1024)
+            self.write(str(path), data)
+
+    def exists(self, path: str) -> bool:
+        return bool(self.result(_EXISTS.format(path=path)))
+
+    def read(self, path: str) -> bytes | None:
+        """None if there is no such file."""
+        return bytes(self._transport.fs_readfile(path, 1024)) if self.exists(path) else None
+
+    def write(self, path: str, data: bytes) -> None:
+        self._transport.fs_writefile(path, data, chunk_size=1024)
+
+    def patch(self, path: str, offset: int, data: bytes) -> None:
+        """Writes in place, or at the end, without emptying the file first."""
+        self.run(f"with open({path!r}, 'r+b') as _f:\n _f.seek({offset})\n _f.write({data!r})")
+
+    def sha256(self, path: str) -> bytes:
+        """Worked out on the board, unless its firmware has no hashlib."""
+        return bytes(self._transport.fs_hashfile(path, "sha256", chunk_size=1024))
 
     def remove(self, folder: str) -> None:
         self.run(_REMOVE_TREE.format(folder=folder))
