@@ -34,6 +34,8 @@ def show(report: Any, as_json: bool) -> None:
 
 
 def warn(report: RunReport) -> None:
+    for warning in report.warnings:
+        print(f"warning: {warning}", file=sys.stderr)
     warn_of_flags(report.flags, report.rows)
     for estimator, groups in report.undetermined.items():
         alone = [group[0] for group in groups if len(group) == 1]

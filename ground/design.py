@@ -159,6 +159,26 @@ class Reading:
     per_count: float
     at_zero_count: float
     from_clock: bool = False  # made from the time column
+    source: str | int | None = None  # the file's name for it, or its position from 1
+    unit: str | None = None  # that the file should have, if it is known
+    scale: float = 1.0  # the file's value, times this, plus the offset, is the reading
+    offset: float = 0.0
+    converts: bool = False  # the mission states the file's unit
+
+
+@dataclass(frozen=True)
+class FileFormat:
+    """What a telemetry file may leave in doubt. None is for the file to show."""
+
+    time_source: str | int | None = None
+    time_unit: str | None = None
+    time_format: str | None = None
+    date_order: str | None = None
+    sheet: str | None = None
+    encoding: str | None = None
+    delimiter: str | None = None
+    decimal: str | None = None
+    thousands: str | None = None
 
 
 @dataclass(frozen=True)
@@ -168,6 +188,7 @@ class Design:
     time_column: str
     tick_s: float
     start_unix_s: float | None = None  # the UTC of time 0
+    file: FileFormat = FileFormat()
 
     @property
     def columns(self) -> tuple[str, ...]:

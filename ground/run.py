@@ -1,17 +1,23 @@
 """Runs a mission's estimators over telemetry."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from sigmasat.ground.arrays import Floats, Ints
 from sigmasat.ground.files import PathLike, refuse_overwrite
 from sigmasat.ground.mission.load import Mission
 from sigmasat.ground.plots import Trace, check_plot_path, plot_estimates
+from sigmasat.ground.rows import BLOCK_ROWS
 from sigmasat.ground.tables import writing_table
 from sigmasat.ground.telemetry import for_rows, for_telemetry, read_telemetry, rows_from_columns
 from sigmasat.ground.tracking import RunReport, Tracker, make_engine
+
+_BLOCK_OUTPUTS = 128  # a mission with fewer takes several blocks at once
 
 
 def estimate(
@@ -42,14 +48,20 @@ def run(
     refuse_overwrite(Path(output), Path(telemetry), *mission.files())
     check_plot_path(plot, output)
     tracker, trace = Tracker(design, engine), Trace()
+    warnings: list[str] = []
+    block_rows = BLOCK_ROWS * min(max(_BLOCK_OUTPUTS // len(design.outputs), 1), 8)
     with writing_table(Path(output)) as table:
-        for rows in read_telemetry(design, Path(telemetry)):
+        for rows in read_telemetry(design, Path(telemetry), None, warnings, block_rows):
             estimates = tracker.process(rows)
-            table.write(
-                {design.time_column: rows.times(), **estimates.columns(design, innovations)}
-            )
+            columns: dict[str, Any] = estimates.columns(design, innovations)
+            if engine == "flight":
+                columns = {
+                    name: values.astype(np.float32) if values.dtype == np.float64 else values
+                    for name, values in columns.items()
+                }
+            table.write({design.time_column: rows.times(), **columns})
             if plot:
                 trace.add(rows, estimates)
         if plot:
             plot_estimates(Path(plot), design, trace, f"{Path(telemetry).name}: {engine} engine")
-    return tracker.report()
+    return replace(tracker.report(), warnings=tuple(warnings))

@@ -18,6 +18,7 @@ class RunReport:
     rows: int
     flags: dict[str, dict[str, int]]  # for each estimator, how many rows carry each flag
     undetermined: dict[str, list[list[str]]]  # for each estimator, groups of parameters
+    warnings: tuple[str, ...] = ()  # about the telemetry file
 
 
 class FlagCounts:

@@ -1,40 +1,21 @@
 """A whole mission file, and the registry of its estimator sections."""
 
 from collections import Counter
-from typing import Annotated, Any
+from typing import Annotated
 
-from pydantic import Field, PlainValidator
+from pydantic import Field
 
 from sigmasat.ground.design import CLOCK_COLUMNS, Design, EstimatorDesign, Reading
 from sigmasat.ground.mission.attitude import AttitudeSection
 from sigmasat.ground.mission.battery import BatterySection
 from sigmasat.ground.mission.custom import CustomSection
 from sigmasat.ground.mission.flux import FluxSection
-from sigmasat.ground.mission.schema import Column, EstimatorSection, KeyProblem, Real, Section
+from sigmasat.ground.mission.schema import EstimatorSection, KeyProblem, Section
 from sigmasat.ground.mission.simulation import SimulationSection
+from sigmasat.ground.mission.telemetry import ColumnSection, TelemetrySection
 from sigmasat.ground.mission.thermal import ThermalSection
-from sigmasat.ground.times import parse_utc
 
 MISSION_FORMAT = 1
-
-
-def _parse_utc(given: Any) -> float:
-    try:
-        return parse_utc(given)
-    except ValueError:
-        raise ValueError(f"must be a date such as 2026-03-01T12:00:00Z, not {given!r}") from None
-
-
-class ColumnSection(Section):
-    per_count: Real = 0.001
-    at_zero_count: Real = 0.0
-
-
-class TelemetrySection(Section):
-    time_column: Column = "time_s"
-    start_utc: Annotated[float, PlainValidator(_parse_utc)] | None = None
-    tick_s: Annotated[float, Field(ge=1e-6, le=3600.0)] = 0.001
-    columns: dict[Column, ColumnSection] = Field(default_factory=dict)
 
 
 class BoardSection(Section):
@@ -71,6 +52,7 @@ class Document(Section):
             self.telemetry.time_column,
             self.telemetry.tick_s,
             self.telemetry.start_utc,
+            self.telemetry.file_format(),
         )
         names = [design.time_column, "status", *(f"{each.name}_status" for each in estimators)]
         names += [name + suffix for name in design.outputs for suffix in ("", "_sigma")]
@@ -89,10 +71,13 @@ class Document(Section):
         for column in sorted(given.keys() - optional.keys())[:1]:
             cause = f"no estimator reads it; they read {', '.join(optional)}"
             raise KeyProblem(f"telemetry.columns.{column}", cause)
-        counts = {column: given.get(column, ColumnSection()) for column in optional}
+        units: dict[str, str] = {}  # a battery's are fixed, whatever its columns are called
+        for battery in (each for each in estimators if each.name == "battery"):
+            units |= zip((each.column for each in battery.inputs), ("A", "C"), strict=False)
+            units |= {each.column: "V" for each in battery.sensors[:1]}
         readings = [
-            Reading(column, optional[column], each.per_count, each.at_zero_count)
-            for column, each in counts.items()
+            given.get(column, ColumnSection()).reading(column, is_optional, units.get(column))
+            for column, is_optional in optional.items()
         ]
         if any(estimator.needs_clock for estimator in estimators):
             if self.simulation and self.telemetry.start_utc is None:

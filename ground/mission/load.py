@@ -1,5 +1,7 @@
 """Reads a mission file."""
 
+import json
+import re
 import tomllib
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
@@ -10,7 +12,13 @@ from pydantic import ValidationError
 
 from sigmasat.ground.design import Design
 from sigmasat.ground.errors import InputError
-from sigmasat.ground.files import PathLike, reading_text
+from sigmasat.ground.files import (
+    MOST_MISSION_BYTES,
+    PathLike,
+    is_undecoded,
+    reading_text,
+    refuse_larger,
+)
 from sigmasat.ground.mission.document import MISSION_FORMAT, Document
 from sigmasat.ground.mission.messages import problems
 from sigmasat.ground.mission.overrides import merged, with_overrides
@@ -58,13 +66,25 @@ class Mission:
 def load_mission(path: PathLike, overrides: Mapping[str, Any] | None = None) -> Mission:
     """Reads and checks a mission. `overrides` maps dotted keys to values, as --set does."""
     path = Path(path)
-    with reading_text(path) as file:
-        text = file.read()
+    return _validated(path, with_overrides(_read_keys(path), overrides or {}))
+
+
+def _read_keys(path: Path) -> dict[str, Any]:
+    with reading_text(path, most_bytes=MOST_MISSION_BYTES, lenient=True) as file:
+        text = file.read(MOST_MISSION_BYTES + 1)
+    refuse_larger(path, len(text), MOST_MISSION_BYTES, "a mission")
     try:
         keys = tomllib.loads(text)
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
-        raise InputError(f"{path}: not valid TOML: {error}") from None
-    return _validated(path, with_overrides(keys, overrides or {}))
+    except (ValueError, RecursionError) as error:
+        pasted = re.search("[\u2018\u2019\u201c\u201d\u2212\xa0]", text)
+        hint = f"; a word processor's {pasted[0]!r} must be typed plainly" if pasted else ""
+        raise InputError(f"{path}: not valid TOML: {error}{hint}") from None
+    # Another code page does no harm in a comment.
+    if is_undecoded(text) and is_undecoded(json.dumps(keys, ensure_ascii=False, default=str)):
+        lines = [(k, x) for k, x in enumerate(text.split("\n"), 1) if is_undecoded(x)]
+        line = next((k for k, x in lines if is_undecoded(x.partition("#")[0])), lines[0][0])
+        raise InputError(f"{path}:{line}: this is not UTF-8 or UTF-16 text: save it as UTF-8")
+    return keys
 
 
 def _validated(path: Path, keys: dict[str, Any], as_plant: bool = False) -> Mission:

@@ -1,0 +1,62 @@
+"""Writes CSV files."""
+
+import csv
+import io
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sigmasat.ground.files import replacing
+
+Columns = Mapping[str, NDArray[Any] | list[str]]
+_LEAST_NATIVE_ROWS = 4096  # fewer do not repay the import
+
+
+class TableWriter:
+    """The first column is the time, and keeps every digit."""
+
+    def __init__(self, file: BinaryIO) -> None:
+        self._file = file
+        self._started = self._is_native = False
+
+    def write(self, columns: Columns) -> None:
+        time, *rest = columns.values()
+        if not self._started:
+            header = io.StringIO()
+            csv.writer(header, lineterminator="\n").writerow(map(_as_text, columns))
+            self._file.write(header.getvalue().encode())
+            self._started = True
+            self._is_native = len(time) >= _LEAST_NATIVE_ROWS and all(
+                isinstance(each, np.ndarray) and each.dtype != np.float64 for each in rest
+            )
+        if self._is_native:
+            self._write_shortest(columns)
+            return
+        # Nine digits name every float32.
+        template = ",".join(["%s" if isinstance(time, list) else "%.15g", *["%.9g"] * len(rest)])
+        template += "\n"
+        rows = zip(*(c if isinstance(c, list) else c.tolist() for c in (time, *rest)), strict=True)
+        self._file.write("".join(template % row for row in rows).encode())
+
+    def _write_shortest(self, columns: Columns) -> None:
+        """Each number in the fewest digits that read back as the same bits."""
+        import polars
+
+        text = io.BytesIO()  # so that a full disk is Python's own OSError
+        polars.DataFrame(dict(columns)).write_csv(text, include_header=False)
+        self._file.write(text.getbuffer())
+
+
+@contextmanager
+def writing_table(path: Path) -> Iterator[TableWriter]:
+    with replacing(path) as draft, draft.open("wb") as file:
+        yield TableWriter(file)
+
+
+def _as_text(name: str) -> str:
+    """Keeps a spreadsheet from running a column's name as a formula."""
+    return f"'{name}" if name.startswith(("=", "+", "-", "@")) else name
