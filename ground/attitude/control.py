@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from sigmasat.ground.arrays import Floats
+from sigmasat.ground.runtime.kept import Kept
 
 
 @dataclass(frozen=True)
@@ -27,6 +28,9 @@ class Control:
 
     def decide(self, known: Knowledge) -> None:
         """Sets `outputs` and `coils_on`. Called once for each step that commits."""
+
+    def adopt(self, kept: Kept) -> None:
+        """Takes the state of the board's controller."""
 
     def stand_down(self) -> None:
         """Sets `outputs` to no dipole. Called in place of decide() for a step that did not."""

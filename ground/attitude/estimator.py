@@ -14,6 +14,7 @@ from sigmasat.ground.design import CLOCK_COLUMNS
 from sigmasat.ground.models.attitude import BIAS, ERROR, Attitude, error_rotation
 from sigmasat.ground.orbit.environment import surroundings
 from sigmasat.ground.runtime.estimator import Estimator
+from sigmasat.ground.runtime.kept import Kept
 from sigmasat.ground.times import unix_s_of
 from sigmasat.shared.attitude import COARSE_RAD, FIELD, LAST_DAY, LONGEST_DAY_S, SUN, SUNLIT_SIGMA
 from sigmasat.shared.status import INPUT_HELD, REFERENCE_DOUBTFUL, WEAK_GEOMETRY
@@ -37,6 +38,12 @@ class AttitudeEstimator(Estimator):
     def stand_down(self) -> None:
         self._control.stand_down()
         self.derived = self._estimates + self._control.outputs
+
+    def adopt(self, kept: Kept, estimates: list[float]) -> None:
+        super().adopt(kept, estimates)
+        self._estimates = self.derived[: len(self._estimates)]
+        self._fusion.adopt(kept.below("fusion"))
+        self._control.adopt(kept.below("control"))
 
     def _start_parts(self) -> None:
         assert isinstance(self.filter.model, Attitude)

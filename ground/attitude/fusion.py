@@ -11,6 +11,7 @@ from sigmasat.ground.attitude.vector import Vector
 from sigmasat.ground.filters.filter import Filter
 from sigmasat.ground.models.attitude import ERROR, Attitude
 from sigmasat.ground.models.model import Step
+from sigmasat.ground.runtime.kept import Kept
 from sigmasat.shared.attitude import COARSE_RAD, PARALLEL_SINE, UNKNOWN_RAD
 from sigmasat.shared.status import PREDICTED_ONLY, READING_REJECTED, RECOVERED, WEAK_GEOMETRY
 
@@ -40,6 +41,12 @@ class Fusion:
         for outcome in outcomes:
             status |= outcome
         return status | (PREDICTED_ONLY if all(each & READING_REJECTED for each in outcomes) else 0)
+
+    def adopt(self, kept: Kept) -> None:
+        self._started_from = kept.whole("fixed")
+        for k, vector in enumerate(self._vectors):
+            vector.rejections = kept.whole(f"vectors[{k}].rejections")
+            vector.disturbance = kept.number(f"vectors[{k}].disturbance")
 
     def without_offset(self, vector: Vector) -> Floats:
         first = vector.design.offset_state

@@ -8,6 +8,7 @@ from scipy.spatial.transform import Rotation
 
 from sigmasat.ground.arrays import Floats
 from sigmasat.ground.attitude.control import Control, Knowledge
+from sigmasat.ground.runtime.kept import Kept
 
 DIPOLE_NAMES = ("dipole_x_Am2", "dipole_y_Am2", "dipole_z_Am2")
 DETUMBLING, POINTING = 0, 1
@@ -90,6 +91,16 @@ class MagneticControl(Control):
         self._steps_left, self._field_T, self._model_rate_rad_s = 0, None, None
         self._turned_rad, self._cycle_s = np.zeros(3), 0.0
         self._command(np.zeros(3), 0.0, coils_on=False)
+
+    def adopt(self, kept: Kept) -> None:
+        self.outputs, self.coils_on = kept.array("outputs").tolist(), bool(kept.whole("coils_on"))
+        self._mode = POINTING if kept.whole("is_pointing") else DETUMBLING
+        self._steps_left = kept.whole("steps_left")
+        self._field_T = kept.array("field_T") if kept.whole("has_field") else None
+        self._dipole_Am2, self._residual_Am2 = kept.array("dipole_Am2"), kept.array("residual_Am2")
+        self._model_rate_rad_s = kept.array("model_rate_rad_s") if kept.whole("has_model") else None
+        self._turned_rad, self._cycle_s = kept.array("turned_rad"), kept.number("cycle_s")
+        self._cycle_rate_rad_s = kept.array("cycle_rate_rad_s")
 
     def _begin_cycle(self, field_T: Floats, rate_rad_s: Floats) -> None:
         self._field_T, self._steps_left = field_T, self._on_steps

@@ -8,6 +8,7 @@ from sigmasat.ground.arrays import Floats
 from sigmasat.ground.design import EstimatorDesign
 from sigmasat.ground.filters.members import MemberFilter
 from sigmasat.ground.maths.random import started_streams, uniform_rows
+from sigmasat.ground.runtime.kept import Kept
 from sigmasat.shared.constants import ENSEMBLE_DEPENDENCE
 
 
@@ -20,6 +21,11 @@ class Ensemble(MemberFilter):
         self._bits = started_streams(self.design.filter.seed, self.members)
         self.mean, root = self.space.prior()
         self.anomalies = root @ self._noise_clear_of(self.anomalies[:0], self.space.size)[::-1]
+
+    def adopt(self, kept: Kept) -> None:
+        super().adopt(kept)
+        self.anomalies = kept.array("anomalies").reshape(self.space.size, -1)
+        self._bits = kept.array("random.bits").astype(np.int64)
 
     def widen(self, changes: Floats) -> None:
         """One at a time, since each changes what the next is kept clear of."""

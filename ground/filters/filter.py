@@ -9,6 +9,7 @@ from sigmasat.ground.arrays import Floats
 from sigmasat.ground.design import EstimatorDesign
 from sigmasat.ground.filters.space import StateSpace
 from sigmasat.ground.models.model import Step
+from sigmasat.ground.runtime.kept import Kept
 from sigmasat.shared.status import LIMITED
 
 
@@ -39,6 +40,11 @@ class Filter(ABC):
     @abstractmethod
     def correct(self, innovation: float) -> None:
         """Fuses the sensor that expect() last looked at."""
+
+    def adopt(self, kept: Kept) -> None:
+        """Takes the state of the board's filter of the same kind."""
+        self.mean, self.sigma = kept.array("mean") + kept.array("carry"), kept.array("sigma")
+        self.model.adopt(kept.below("model"))
 
     def reopen(self, innovation: float) -> None:
         """Widens the states enough to explain an innovation that the gate keeps rejecting."""

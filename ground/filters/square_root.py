@@ -7,6 +7,7 @@ from sigmasat.ground.design import EstimatorDesign
 from sigmasat.ground.filters.filter import Filter
 from sigmasat.ground.maths.triangular import triangularise
 from sigmasat.ground.models.model import Step
+from sigmasat.ground.runtime.kept import Kept
 
 
 class SquareRootFilter(Filter):
@@ -17,6 +18,10 @@ class SquareRootFilter(Filter):
 
     def start(self) -> None:
         self.mean, self.root = self.space.prior()
+
+    def adopt(self, kept: Kept) -> None:
+        super().adopt(kept)
+        self.root = kept.array("root").reshape(self.space.size, -1).T
 
     def widen(self, changes: Floats) -> None:
         self.root = triangularise(self.root, self._identity[:, : self.space.states] @ changes)

@@ -12,6 +12,7 @@ from scipy.spatial.transform import Rotation
 
 from sigmasat.ground.arrays import Floats
 from sigmasat.ground.models.model import Model, Step
+from sigmasat.ground.runtime.kept import Kept
 
 ERROR, BIAS = slice(0, 3), slice(3, 6)
 
@@ -34,6 +35,10 @@ class Attitude(Model):
 
     def commit(self) -> None:
         self._kept = self.rotation
+
+    def adopt(self, kept: Kept) -> None:
+        self.rotation = Rotation.from_quat(kept.array("kept_quaternion"), scalar_first=True)
+        self.commit()
 
     def carry(self, mean: Floats, step: Step) -> Floats:
         """Moves the mean's error into the quaternion, and turns that through the step."""

@@ -8,6 +8,7 @@ import numpy as np
 
 from sigmasat.ground.arrays import Floats
 from sigmasat.ground.models.model import Model, Step
+from sigmasat.ground.runtime.kept import Kept
 from sigmasat.shared.constants import BATTERY_ERROR_MEMORY_S, UNSEEN_MEMORY_S, ZERO_CELSIUS_K
 
 _R0, _RD, _CD, _CAPACITY, _BIAS = range(5)
@@ -53,6 +54,9 @@ class Battery(Model):
         is_quiet = abs(step.inputs[0]) < self.circuit.hold_below_A
         self._quiet_s = self._kept_quiet_s + step.dt_s if is_quiet else 0.0
         self.holds_parameters = self._quiet_s > self.circuit.hold_after_s
+
+    def adopt(self, kept: Kept) -> None:
+        self._kept_quiet_s = kept.number("kept_quiet_s")
 
     def commit(self) -> None:
         self._kept_quiet_s = self._quiet_s

@@ -6,6 +6,7 @@ import numpy as np
 
 from sigmasat.ground.arrays import Floats
 from sigmasat.ground.models.model import Model, Step
+from sigmasat.ground.runtime.kept import Kept
 from sigmasat.shared.constants import BATTERY_ERROR_MEMORY_S, UNSEEN_MEMORY_S
 
 # The first stage's state is (a2, b0, b0 - b2, (b0 + b1 + b2) / period): each has a size of its
@@ -46,6 +47,12 @@ class Circuit(Model):
     def begin(self, step: Step) -> None:
         self.blind = 0 in step.held
         self._current_A = step.inputs[0]
+
+    def adopt(self, kept: Kept) -> None:
+        self.values = Values(
+            *map(kept.number, ("r0_ohm", "r1_ohm", "time_constant_s", "ocv_per_F"))
+        )
+        self._last_current_A = kept.number("last_current_A")
 
     def commit(self) -> None:
         self._last_current_A = self._current_A

@@ -13,6 +13,7 @@ from scipy.special import exprel, hyp1f1
 
 from sigmasat.ground.arrays import Floats
 from sigmasat.ground.models.model import Model, Step
+from sigmasat.ground.runtime.kept import Kept
 from sigmasat.shared.constants import KNOT_SLACK
 
 _LEVELS, _RISES, _BASE, _MODES = slice(0, 2), slice(2, 4), 4, slice(5, None)
@@ -55,6 +56,11 @@ class FluxRod(Model):
 
     def commit(self) -> None:
         self._kept = (self._age_s, self._length_s, self._since_knot)
+
+    def adopt(self, kept: Kept) -> None:
+        self._age_s, self._length_s = kept.number("kept_age_s"), kept.number("kept_length_s")
+        self._since_knot = self._sensitivities()
+        self.commit()
 
     def advance(self, x: Floats, parameters: Floats, step: Step) -> Floats:
         return self._to_knot @ x

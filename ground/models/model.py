@@ -5,6 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from sigmasat.ground.arrays import Floats
+from sigmasat.ground.runtime.kept import Kept
 
 
 @dataclass
@@ -29,6 +30,9 @@ class Model(ABC):
 
     def commit(self) -> None:
         """The step was good. Each filter has its own shallow copy of the model to remember in."""
+
+    def adopt(self, kept: Kept) -> None:
+        """Takes what the board's model remembered at its last commit()."""
 
     @abstractmethod
     def advance(self, x: Floats, parameters: Floats, step: Step) -> Floats:

@@ -6,8 +6,9 @@ from sigmasat.ground.arrays import Floats
 from sigmasat.ground.design import Design
 from sigmasat.ground.estimator_kinds import kind_of
 from sigmasat.ground.rows import Estimates, Rows
-from sigmasat.ground.runtime.clock import Clock
+from sigmasat.ground.runtime.clock import Clock, ticks_between
 from sigmasat.ground.runtime.estimator import Estimator
+from sigmasat.ground.runtime.kept import Kept
 from sigmasat.shared.status import PREDICTED_ONLY, TIME_BACKWARD
 
 
@@ -31,6 +32,15 @@ class Twin:
             np.hstack([part.statuses for part in parts]),
             np.hstack([part.innovations for part in parts]),
         )
+
+    def adopt(self, kept: Kept, ticks: int) -> None:
+        """Carries on from a board's state. `ticks` is the unwrapped time of its last step."""
+        behind = ticks_between(kept.whole("clock.ticks"), kept.whole("ticks"))
+        self._clock.adopt(kept.below("clock"), ticks - behind)
+        estimates = kept.array("estimates")
+        for k, estimator in enumerate(self.estimators):
+            own, estimates = np.split(estimates, [2 * len(estimator.design.outputs)])
+            estimator.adopt(kept.below(f"estimators[{k}]"), own.tolist())
 
     def covariance(self, estimator: int) -> Floats:
         factor = self.estimators[estimator].filter.factor()

@@ -1,6 +1,7 @@
 """Turns a tick count into time steps. The ground's ticks do not wrap."""
 
-from sigmasat.shared.constants import BACKWARD_STEPS_TO_REBASE
+from sigmasat.ground.runtime.kept import Kept
+from sigmasat.shared.constants import BACKWARD_STEPS_TO_REBASE, TICKS_HALF_PERIOD, TICKS_MASK
 
 
 class Clock:
@@ -15,3 +16,13 @@ class Clock:
         if self._backward_steps in (0, BACKWARD_STEPS_TO_REBASE):
             self._ticks, self._backward_steps = ticks, 0
         return elapsed
+
+    def adopt(self, kept: Kept, ticks: int) -> None:
+        """`ticks` is the board clock's reading, unwrapped."""
+        self._ticks = ticks if kept.whole("running") else None
+        self._backward_steps = kept.whole("backward_steps")
+
+
+def ticks_between(earlier: int, later: int) -> int:
+    """Of a board's wrapping ticks: negative if `later` is in the past."""
+    return ((later - earlier + TICKS_HALF_PERIOD) & TICKS_MASK) - TICKS_HALF_PERIOD

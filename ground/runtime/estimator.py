@@ -10,6 +10,7 @@ from sigmasat.ground.design import Design, EstimatorDesign
 from sigmasat.ground.filters.filter import Filter
 from sigmasat.ground.filters.kinds import TWIN_FILTERS
 from sigmasat.ground.runtime.inputs import Inputs
+from sigmasat.ground.runtime.kept import Kept
 from sigmasat.shared.constants import FAULTS_TO_RESTART, HUGE
 from sigmasat.shared.status import (
     PREDICTED_ONLY,
@@ -58,6 +59,14 @@ class Estimator(ABC):
             self.start()
             status |= RESTARTED
         return status | PREDICTED_ONLY | ROLLED_BACK
+
+    def adopt(self, kept: Kept, estimates: list[float]) -> None:
+        """Takes a board's state, and its last estimates, which a failed step would repeat."""
+        self._faults, self._owed_s = kept.whole("faults"), kept.number("owed_s")
+        self.inputs.adopt(kept.below("inputs"))
+        self.filter.adopt(kept.below("filter"))
+        first = 2 * (len(self.design.outputs) - len(self.design.reported)) - len(self.derived)
+        self.derived = estimates[first : first + len(self.derived)]
 
     def forget_innovations(self) -> None:
         self.innovations = [0.0] * (2 * len(self.design.channels))  # each, then its sigma

@@ -7,6 +7,7 @@ import numpy as np
 from sigmasat.ground.design import EstimatorDesign, Input, Sensor
 from sigmasat.ground.filters.filter import Filter
 from sigmasat.ground.models.model import Step
+from sigmasat.ground.runtime.kept import Kept
 from sigmasat.shared.constants import HUGE, UNSEEN_MEMORY_S
 from sigmasat.shared.status import INPUT_HELD, READING_REJECTED, TIME_GAP
 
@@ -41,6 +42,13 @@ class Inputs:
                 status |= INPUT_HELD
         self.step = Step(dt_s, values, tuple(held))
         return status
+
+    def adopt(self, kept: Kept) -> None:
+        if self._places:
+            self.step = Step(0.0, kept.array("step.inputs").tolist())
+            self._unseen_s = kept.array("unseen_s").tolist()
+            self._lowest = kept.array("lowest").tolist()
+            self._highest = kept.array("highest").tolist()
 
     def widen_for_unseen(self, estimate: Filter) -> None:
         """An unmeasured input could be anywhere that it has been.

@@ -1,12 +1,18 @@
 """The twin's usual estimator: each sensor is one number, and the outputs are the state itself."""
 
 from sigmasat.ground.runtime.estimator import Estimator
+from sigmasat.ground.runtime.kept import Kept
 from sigmasat.ground.runtime.sensors import SensorGate
 from sigmasat.shared.constants import HUGE
 from sigmasat.shared.status import PREDICTED_ONLY, READING_MISSING, READING_REJECTED, ROLLED_BACK
 
 
 class ScalarEstimator(Estimator):
+    def adopt(self, kept: Kept, estimates: list[float]) -> None:
+        super().adopt(kept, estimates)
+        for gate in self._gates:
+            gate.adopt(kept.below("sensors"))
+
     def _start_parts(self) -> None:
         design = self.design
         self._places = self.board.places(design.sensors)

@@ -6,6 +6,7 @@ from sigmasat.ground.design import FilterSettings, Sensor
 from sigmasat.ground.filters.filter import Filter
 from sigmasat.ground.models.model import Step
 from sigmasat.ground.runtime.inputs import valid_range
+from sigmasat.ground.runtime.kept import Kept
 from sigmasat.shared.constants import HUGE
 from sigmasat.shared.status import (
     PREDICTED_ONLY,
@@ -44,6 +45,12 @@ class SensorGate:
         if estimate.model.blind:
             return PREDICTED_ONLY
         return self._gate(estimate, value - sensor.reference, step)
+
+    def adopt(self, kept: Kept) -> None:
+        self._rejections = kept.whole("rejections", self._number)
+        self._last_value = kept.number("last_value", self._number)
+        self._repeats = kept.whole("repeats", self._number)
+        self._pull = kept.number("pull", self._number)
 
     def _gate(self, estimate: Filter, value: float, step: Step) -> int:
         variance = self._sensor.sigma**2 + estimate.model.extra_variance(

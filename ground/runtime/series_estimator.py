@@ -9,6 +9,7 @@ from sigmasat.ground.arrays import Floats
 from sigmasat.ground.design import EstimatorDesign
 from sigmasat.ground.models.battery_series import Circuit
 from sigmasat.ground.runtime.estimator import Estimator
+from sigmasat.ground.runtime.kept import Kept
 from sigmasat.ground.runtime.sensors import SensorGate
 from sigmasat.ground.runtime.series_identifier import Identifier, IdentifierDesign
 from sigmasat.shared.constants import HUGE
@@ -37,6 +38,11 @@ class SeriesEstimator(Estimator):
 
     def stand_down(self) -> None:
         self._identifier.rows = []
+
+    def adopt(self, kept: Kept, estimates: list[float]) -> None:
+        super().adopt(kept, estimates)
+        self._gate.adopt(kept.below("sensors"))
+        self._identifier.adopt(kept.below("identifier"), cast(Circuit, self.filter.model).values)
 
     def _start_parts(self) -> None:
         (self._place,) = self.board.places(self.design.sensors)

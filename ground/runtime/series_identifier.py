@@ -8,6 +8,7 @@ from sigmasat.ground.design import EstimatorDesign
 from sigmasat.ground.filters.kinds import TWIN_FILTERS
 from sigmasat.ground.models.battery_series import Values, to_thesis
 from sigmasat.ground.models.model import Step
+from sigmasat.ground.runtime.kept import Kept
 from sigmasat.shared.series import (
     LEAST_POLE,
     LONGEST_TIME_CONSTANT_S,
@@ -53,6 +54,18 @@ class Identifier:
         estimate.correct(volts[0] - volts[1] - estimate.expected)
         estimate.summarise()
         return self._convert()
+
+    def adopt(self, kept: Kept, values: Values) -> None:
+        self.values, self.found = values, kept.array("found").tolist()
+        self._restart(kept.number("period_s"))
+        self._filter.adopt(kept.below("filter"))
+        dt_s, current_A, voltage_V = map(kept.number, ("last_dt_s", "last_A", "last_V"))
+        before = (
+            dt_s,
+            current_A - kept.number("last_rise_A"),
+            voltage_V - kept.number("last_rise_V"),
+        )
+        self.rows = [(dt_s, current_A, voltage_V), before][: kept.whole("rows")]
 
     def _restart(self, period_s: float) -> None:
         """(3.3) to (3.6): the circuit so far, as coefficients for another step."""

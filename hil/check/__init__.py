@@ -1,0 +1,1 @@
+"""Cross-checks a downlink against the replay and the twin."""

@@ -1,0 +1,48 @@
+"""What a downlink holds, whether it came as packets or as a table."""
+
+from dataclasses import dataclass, field
+
+from sigmasat.ground.arrays import Floats
+from sigmasat.ground.design import Design
+
+
+@dataclass(frozen=True)
+class Item:
+    """What one packet or row says. Its tables have the columns of column_names()."""
+
+    ticks: dict[int, int]  # by step, as the board wraps them
+    readings: dict[int, bytes] = field(default_factory=dict)  # by step: float32, big-endian
+    estimates: Floats | None = None  # of the last step
+    state: bytes | None = None  # after the last step
+    sequence: int | None = None  # of an inputs packet
+    went_backward: bool = False  # the board itself says that its clock did
+
+    @property
+    def step(self) -> int:
+        return max(self.ticks)
+
+
+@dataclass
+class Downlink:
+    items: list[Item] = field(default_factory=list)  # in the order that they arrived
+    warnings: list[str] = field(default_factory=list)
+    hashes: set[bytes] = field(default_factory=set)
+    skipped_bytes: int | None = None
+    # The rest is only for a table, in which NaN is an estimate that was not downlinked.
+    rounding: "Rounding | None" = None
+    origin_s: float = 0.0  # the time at tick 0
+    after_pauses: set[int] = field(default_factory=set)  # steps before which rows may be lost
+
+
+@dataclass(frozen=True)
+class Rounding:
+    """Half of each column's last digit: as a decimal place, and as a significant digit."""
+
+    absolute: Floats
+    of_leading_digit: Floats
+
+
+def column_names(design: Design) -> list[str]:
+    """The values, the sigmas, each estimator's flags, and all the flags together."""
+    names = [name + suffix for suffix in ("", "_sigma") for name in design.outputs]
+    return [*names, *(f"{each.name}_status" for each in design.estimators), "status"]

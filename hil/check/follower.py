@@ -1,0 +1,196 @@
+"""Takes the replay and the twin through one boot, starting again after each hole."""
+
+from dataclasses import asdict
+
+import numpy as np
+
+from sigmasat.ground.arrays import Floats
+from sigmasat.ground.plots import GAP
+from sigmasat.ground.rows import BLOCK_ROWS, Estimates, Rows
+from sigmasat.ground.runtime.board import Twin
+from sigmasat.ground.toolchain.program import Program
+from sigmasat.ground.toolchain.replay import Replay
+from sigmasat.hil.check.boots import Boot
+from sigmasat.hil.check.downlink import Downlink
+from sigmasat.hil.check.judge import Difference, Judge, difference, table_of
+from sigmasat.hil.check.recording import estimates_row
+from sigmasat.hil.check.report import DISAGREED, UNVERIFIED, VERIFIED, CheckReport, Mismatch, Span
+from sigmasat.hil.check.states import StateLayout
+from sigmasat.shared.status import RESTARTED, UPSET
+
+LOST = "the inputs were lost"
+NO_STATE = "there is no state to start from"
+NOTHING_TO_COMPARE = "no estimate or state came to compare with"
+PAUSED = "readings seem to be missing, and the estimates differ after them"
+UPSET_RESTART = "an upset restarted the board, and no state has come since"
+TWIN_FAILED = "the twin cannot go on from the downlinked state"
+# What numbers that no board would have can make NumPy and SciPy raise.
+_TWIN_FAULTS = (ArithmeticError, ValueError, AssertionError)
+
+
+class Follower:
+    def __init__(
+        self, program: Program, downlink: Downlink, judge: Judge, report: CheckReport
+    ) -> None:
+        self._design, self._downlink = program.design, downlink
+        self._judge, self._report = judge, report
+        self._layout, self._replay = StateLayout(program), Replay(program)
+        self._prior = self._replay.state()
+
+    def follow(self, number: int, boot: Boot) -> None:
+        self._number, self._boot, self._ticks = number, boot, boot.unwrapped_ticks()
+        self._marked = boot.steps[0] - 1  # the last step that is in a span
+        self._stopped: str | None = NO_STATE  # why the replay is not running
+        self._is_after_pause = False
+        if 1 in boot.readings:
+            self._replay.restore_state(self._prior)
+            self._twin, self._stopped = Twin(self._design), None
+        block: list[int] = []
+        last = self._marked
+        for step in boot.steps:
+            if step != last + 1 or step not in boot.readings:
+                self._run(block)
+                self._mark(last, UNVERIFIED, self._stopped or NOTHING_TO_COMPARE)
+                self._mark(step - (step in boot.readings), UNVERIFIED, LOST)
+                self._stopped = NO_STATE
+            if self._lost_its_state(step):
+                self._run(block)
+                self._mark(step - 1, UNVERIFIED, self._stopped or NOTHING_TO_COMPARE)
+                self._stopped = UPSET_RESTART
+            block += [] if self._stopped else [step]
+            if step in boot.states or len(block) == BLOCK_ROWS:
+                self._run(block)
+                self._take_states(step)
+            last = step
+        self._run(block)
+        self._mark(last, UNVERIFIED, self._stopped or NOTHING_TO_COMPARE)
+
+    def _run(self, block: list[int]) -> None:
+        """Steps through a block, which it empties."""
+        steps = block.copy()
+        block.clear()
+        if not steps or self._stopped:
+            return None
+        packed = b"".join(self._boot.readings[step] for step in steps)
+        readings = np.frombuffer(packed, ">f4").astype(np.float64).reshape(len(steps), -1)
+        ticks = np.array([self._ticks[step] for step in steps])
+        rows = Rows(self._downlink.origin_s + ticks * self._design.tick_s, ticks, readings)
+        with np.errstate(all="ignore"):
+            replayed = self._replay.process(rows)
+            try:
+                twins = table_of(self._twin.process(rows))
+            except _TWIN_FAULTS:
+                twins = None
+        replays = table_of(replayed)
+        gaps = np.full(len(steps), np.nan)
+        for k, step in enumerate(steps):
+            self._is_after_pause |= step in self._downlink.after_pauses
+            self._expected = {"replay": replays[k]} | ({} if twins is None else {"twin": twins[k]})
+            for board in self._boot.estimates.get(step, {}).values():
+                found, gaps[k] = self._compare(step, board)
+                if found and self._is_after_pause:
+                    self._stopped = PAUSED
+                    self._report.warnings.append(
+                        f"{found.state} differs at {rows.time_s[k]:.13g} s, where rows seem to be "
+                        "missing: nothing from there on is verified"
+                    )
+                    return self._trace(rows[:k], replayed, gaps)
+                if found:
+                    self._disagree(step, found)
+                elif twins is not None and self._judge.is_telling(board, twins[k]):
+                    self._report.estimates_verified += 1
+                    self._is_after_pause = False
+                    self._mark(step, VERIFIED)
+        self._stopped = TWIN_FAILED if twins is None else None
+        return self._trace(rows, replayed, gaps)
+
+    def _compare(self, step: int, board: Floats) -> tuple[Difference | None, float]:
+        """The first difference, and the gap to the twin."""
+        first, gap = None, np.nan
+        for against, other in self._expected.items():
+            found, gap = self._judge.compare(step, board, other, against)
+            first = first or found
+        if "twin" in self._expected and not (first and self._is_after_pause):
+            self._report.max_sigma_gap = max(self._report.max_sigma_gap or 0.0, gap)
+        return first, gap
+
+    def _take_states(self, step: int) -> None:
+        states = self._boot.states.get(step, {})
+        # Every copy is judged before any is adopted.
+        agreed = [not self._stopped and self._check_state(step, state) for state in states]
+        if states and not (agreed[-1] and self._judge.is_exact):
+            self._mark(step, UNVERIFIED, self._stopped or NOTHING_TO_COMPARE)
+            for state in states:
+                self._adopt(step, state)
+
+    def _check_state(self, step: int, state: bytes) -> bool:
+        kept = self._layout.kept(state)
+        if not kept.whole("clock.running"):
+            return False  # it has just been restarted, which no input explains
+        found, _ = self._compare(
+            step, estimates_row(kept.array("estimates"), kept.array("statuses"))
+        )
+        if not found and self._judge.is_exact:
+            word = self._layout.difference(state, self._replay.state())
+            found = difference(word[0], "replay", *word[1:]) if word else None
+        if found:
+            self._disagree(step, found)
+            return False
+        self._report.states_verified += 1
+        self._mark(step, VERIFIED)
+        return True
+
+    def _adopt(self, step: int, state: bytes) -> None:
+        fault = self._layout.fault(state)
+        if not fault:
+            twin = Twin(self._design)
+            try:
+                with np.errstate(all="ignore"):
+                    twin.adopt(self._layout.kept(state), self._ticks[step])
+            except _TWIN_FAULTS as error:
+                fault = str(error)
+        if fault:
+            place = f"boot {self._number}, step {step}"
+            self._report.warnings.append(f"{place}: no board can have this state: {fault}")
+            return
+        self._replay.restore_state(self._layout.for_replay(state))
+        self._twin, self._stopped = twin, None
+
+    def _lost_its_state(self, step: int) -> bool:
+        """Whether the board says that an upset sent it back to its prior before this step."""
+        rows, both = self._boot.estimates.get(step, {}).values(), UPSET | RESTARTED
+        return any(row[-1] > 0 and int(row[-1]) & both == both for row in rows)
+
+    def _disagree(self, step: int, found: Difference) -> None:
+        if self._report.first_mismatch is None:
+            time_s = self._downlink.origin_s + self._ticks[step] * self._design.tick_s
+            self._report.first_mismatch = Mismatch(self._number, step, time_s, **asdict(found))
+        if self._marked == step:  # by a copy that agreed
+            last = self._report.spans.pop()
+            self._marked = last.first_step - 1
+            self._mark(step - 1, last.outcome, last.reason)
+        self._mark(step, DISAGREED)
+
+    def _mark(self, step: int, outcome: str, reason: str | None = None) -> None:
+        """Gives every step up to this one that has no outcome yet."""
+        if step <= self._marked:
+            return
+        spans, first = self._report.spans, self._marked + 1
+        alike = (self._number, outcome, reason)
+        if spans and (spans[-1].boot, spans[-1].outcome, spans[-1].reason) == alike:
+            first = spans.pop().first_step
+        times_s = self._time_s(first), self._time_s(step)
+        spans.append(Span(self._number, first, step, *times_s, outcome, reason))
+        self._marked = step
+
+    def _time_s(self, step: int) -> float | None:
+        ticks = self._ticks.get(step)
+        return None if ticks is None else self._downlink.origin_s + ticks * self._design.tick_s
+
+    def _trace(self, rows: Rows, replayed: Estimates, gaps: Floats) -> None:
+        count = len(rows)
+        kept = Estimates(
+            replayed.values[:count], replayed.sigmas[:count], replayed.statuses[:count]
+        )
+        if count:
+            self._report.trace.add(rows, kept, **{GAP: gaps[:count]})
