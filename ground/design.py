@@ -70,6 +70,8 @@ class Parameter:
     low: float
     high: float
     unit: float = 1.0  # of its entry in the state, if that is not a logarithm
+    advances: bool = True  # whether the model needs it to advance, and to observe
+    observes: bool = True
 
 
 @dataclass(frozen=True)

@@ -28,7 +28,9 @@ class Rows:
         return len(self.time_s)
 
     def __getitem__(self, span: slice) -> "Rows":
-        arrays: dict[str, Any] = {k: v[span] for k, v in vars(self).items() if isinstance(v, np.ndarray)}
+        arrays: dict[str, Any] = {
+            k: v[span] for k, v in vars(self).items() if isinstance(v, np.ndarray)
+        }
         return replace(self, **arrays)
 
     def times(self) -> Floats | list[str]:

@@ -10,7 +10,7 @@ if TYPE_CHECKING:
     from typing import Final as Final
     from typing import TypeVar
 
-    Kept = TypeVar("Kept")
+    Same = TypeVar("Same")
     Floats = array[float]
     Ints = array[int]
     Matrix = list[array[float]]
@@ -25,7 +25,7 @@ FLOAT_ERRORS = (ArithmeticError, ValueError)
 IS_NATIVE = False
 
 
-def kept(field: "Kept") -> "Kept":
+def kept(field: "Same") -> "Same":
     """Marks a field as state, which one step leaves for the next: it is guarded and checkpointed.
 
     Any other field but the tuning is scratch, and must be written before it is read.
@@ -33,12 +33,18 @@ def kept(field: "Kept") -> "Kept":
     return field
 
 
+def seldom(function: "Same") -> "Same":
+    """Marks a function that a usual step does not run. It is compiled for size, not speed."""
+    return function
+
+
 def add_words(total: int, memory: object, first: int, count: int) -> int:
     """`total` plus some 32-bit words of an object or an array, wrapping."""
     raise TypeError("only native code can read memory as words")
 
 
-def copy_words(target: object, at: int, source: object, first: int, count: int) -> None:
+def copy_words(total: int, target: object, at: int, source: object, first: int, count: int) -> int:
+    """Copies them as well."""
     raise TypeError("only native code can read memory as words")
 
 

@@ -34,3 +34,8 @@ ENSEMBLE_DEPENDENCE = 0.001
 
 # A cell model's error lasts about this long, so rows closer than this share one error.
 BATTERY_ERROR_MEMORY_S = 60.0
+
+# What a model needs a parameter for. Most need not be worked out at every point.
+TO_ADVANCE = 1
+TO_OBSERVE = 2
+TO_REPORT = 4

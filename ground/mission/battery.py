@@ -282,6 +282,9 @@ class BatterySection(EstimatorSection):
         ]
         if given.capacity_Ah.max_sigma is None:  # or shallow cycles would let it wander off
             positive[-1] = replace(positive[-1], max_sigma=2.0 * positive[-1].initial_sigma)
+        positive = [
+            replace(each, advances=k > 0, observes=k == 0) for k, each in enumerate(positive)
+        ]
         sigma_A = given.current_bias_A.sigma or _BIAS_SIGMA_C_RATE * self.pack_Ah
         bias = given.current_bias_A.model_copy(update={"sigma": sigma_A})
         return (

@@ -14,12 +14,15 @@ from sigmasat.ground.simulation.simulate import simulated_rows
 from sigmasat.ground.toolchain.architectures import Architecture
 from sigmasat.ground.toolchain.emulator import Emulator
 from sigmasat.ground.toolchain.program import Program
+from sigmasat.ground.toolchain.replay import Replay
+from sigmasat.shared.constants import TICKS_HALF_PERIOD
 
 _WARM_UP_STEPS = 20
 _COUNTED_STEPS = 10
 # Counting is slow, and the steps of a large model hardly differ.
 _ENOUGH_INSTRUCTIONS = 2_000_000
-_MOST_STRESS_STEPS = 12
+_MOST_STRESS_STEPS = 1000
+_LONG_GAP_S = 7200.0
 
 
 @dataclass(frozen=True)
@@ -27,23 +30,37 @@ class Cost:
     code_bytes: int
     stack_bytes: int
     instructions_per_step: int
+    worst_instructions_per_step: int
 
 
 def measure(mission: Mission, program: Program, architecture: Architecture) -> Cost:
-    cpu = Emulator(program, architecture)
+    cpu, replay = Emulator(program, architecture), Replay(program)
     rows = typical_rows(mission, _WARM_UP_STEPS + _COUNTED_STEPS)
-    cpu.process(rows[:_WARM_UP_STEPS])
-    counts: list[int] = []
-    with cpu.counting():
-        for k in range(_WARM_UP_STEPS, len(rows)):
-            cpu.process(rows[k : k + 1])
-            counts.append(cpu.instructions - sum(counts))
-            if cpu.instructions > _ENOUGH_INSTRUCTIONS:
-                break
-    # The stack is deepest under the link, on the rare paths.
-    for command in PacketCodec(mission.design).step_commands(_stress_rows(mission.design, rows)):
+    # The replay has the same bits, and gets to a step far sooner than the emulator.
+    replay.process(rows[:_WARM_UP_STEPS])
+    usual = _counts(cpu, replay, rows[_WARM_UP_STEPS:], each_flags_once=False)
+    # Of the rough steps, one for each set of flags is enough.
+    rough = _counts(cpu, replay, _stress_rows(mission.design, rows), each_flags_once=True)
+    # The stack is deepest under the link.
+    for command in PacketCodec(mission.design).step_commands(rows[:1]):
         cpu.exchange(command)
-    return Cost(len(cpu.code), cpu.stack_bytes, round(fmean(counts)))
+    return Cost(len(cpu.code), cpu.stack_bytes, round(fmean(usual)), max(usual + rough))
+
+
+def _counts(cpu: Emulator, replay: Replay, rows: Rows, each_flags_once: bool) -> list[int]:
+    counts: list[int] = []
+    seen = set()
+    with cpu.counting():
+        for k in range(len(rows)):
+            before = replay.read(0, replay.program.memory_bytes)
+            flags = replay.process(rows[k : k + 1]).statuses.tobytes()
+            if (flags not in seen) if each_flags_once else sum(counts) < _ENOUGH_INSTRUCTIONS:
+                seen.add(flags)
+                cpu.write(0, before)
+                cpu.instructions = 0
+                cpu.process(rows[k : k + 1])
+                counts.append(cpu.instructions)
+    return counts
 
 
 def typical_rows(mission: Mission, count: int) -> Rows:
@@ -71,9 +88,15 @@ def typical_rows(mission: Mission, count: int) -> Rows:
 
 
 def _stress_rows(design: Design, rows: Rows) -> Rows:
-    """Sensors at the end of their range, until the gates give way."""
-    readings = np.tile(rows.readings[-1], (_MOST_STRESS_STEPS, 1))
+    """Sensors at the end of their range until the gates give way, no inputs, then long gaps."""
+    patience = min(max(each.filter.recover_after for each in design.estimators), _MOST_STRESS_STEPS)
+    readings = np.tile(rows.readings[-1], (patience + 4, 1))
+    steps = np.full(len(readings), max(1, rows.ticks[1]))
+    steps[-2:] = min(round(_LONG_GAP_S / design.tick_s), TICKS_HALF_PERIOD - 1)
     for estimator in design.estimators:
-        readings[:, design.places(estimator.sensors)] = [each.high for each in estimator.sensors]
-    ticks = rows.ticks[-1] + rows.ticks[1] * np.arange(1, len(readings) + 1)
+        readings[:patience, design.places(estimator.sensors)] = [
+            each.high for each in estimator.sensors
+        ]
+        readings[-3::2, design.places(estimator.inputs)] = np.nan
+    ticks = rows.ticks[-1] + np.cumsum(steps)
     return Rows(ticks * design.tick_s, ticks, readings)

@@ -4,16 +4,17 @@ import math
 
 from numpy.typing import ArrayLike
 
-from sigmasat.ground.design import EstimatorDesign, Part
+from sigmasat.ground.design import EstimatorDesign, Parameter, Part
 from sigmasat.ground.errors import InputError
 from sigmasat.ground.filters.ensemble import localisation
 from sigmasat.ground.filters.space import StateSpace
 from sigmasat.ground.maths.random import stream_seeds
+from sigmasat.shared.constants import TO_ADVANCE, TO_OBSERVE, TO_REPORT
 
 
 def filter_part(design: EstimatorDesign) -> Part:
     space, settings = StateSpace(design), design.filter
-    arguments = {"model": design.onboard_model, "space": _space(space)}
+    arguments = {"model": design.onboard_model, "space": _space(space, design.estimated)}
     match settings.kind:
         case "kf" | "ekf":
             return Part(f"filters.{settings.kind}", settings.kind.title(), arguments)
@@ -33,8 +34,10 @@ def filter_part(design: EstimatorDesign) -> Part:
     )
 
 
-def _space(space: StateSpace) -> Part:
-    tuned = ("nominal", "reference", "initial", "initial_sigma", "initial_coupling", "drift")
+def _space(space: StateSpace, estimated: tuple[Parameter, ...]) -> Part:
+    is_coupled = bool(space.initial_coupling.any())
+    coupling = {"initial_coupling": space.initial_coupling if is_coupled else []}
+    tuned = ("nominal", "reference", "initial", "initial_sigma", "drift")
     return Part(
         "filters.space",
         "StateSpace",
@@ -43,8 +46,14 @@ def _space(space: StateSpace) -> Part:
             "parameters": len(space.nominal),
             "slot": tuple(space.slots),
             "logarithmic": tuple(int(each) for each in space.logarithmic),
+            "uses": tuple(
+                TO_ADVANCE * each.advances | TO_OBSERVE * each.observes | TO_REPORT
+                for each in estimated
+            ),
+            "is_coupled": is_coupled,
         },
-        {
+        coupling
+        | {
             name: getattr(space, name)
             for name in (*tuned, "max_sigma", "low", "high", "reopen", "unit", "least_sigma")
         },

@@ -23,10 +23,12 @@ class Machine(ABC):
         self._estimates = program.buffer("board.estimates")
         self._statuses = program.buffer("board.statuses")
         self._outbox = program.buffer("link.outbox")
-        self._innovations = [
+        innovations = (
             program.buffer(f"board.estimators[{k}].innovations")
             for k in range(self._statuses.length)
-        ]
+        )
+        wanted = (self._estimates, self._statuses, *innovations)
+        self._results = [(each.offset_bytes // 4, each.length) for each in wanted]  # in words
         for index, value in enumerate(program.tuning):
             self.write(self._readings.offset_bytes, struct.pack("<f", value))
             self.call(calls.TUNE, index, 0)
@@ -71,25 +73,27 @@ class Machine(ABC):
         return image.offset_bytes + tuning_bytes, image.size_bytes - tuning_bytes
 
     def process(self, rows: Rows) -> Estimates:
-        # The statuses follow the estimates in memory, so that one read takes both.
-        first, outputs = self._estimates.offset_bytes, self._estimates.length
-        size = self._statuses.offset_bytes + 4 * self._statuses.length - first
-        results, innovations = [], []
-        for ticks, row in zip(
-            (rows.ticks & TICKS_MASK).tolist(), rows.single_precision(), strict=True
-        ):
-            self.write(self._readings.offset_bytes, row.tobytes())
-            self.call(calls.STEP, ticks, 0)
-            results.append(self.read(first, size))
-            for buffer in self._innovations:
-                innovations.append(self.read(buffer.offset_bytes, 4 * buffer.length))
-        words = np.frombuffer(b"".join(results), "<i4").reshape(len(rows), -1)
-        floats = words[:, :outputs].view("<f4").astype(np.float64)
-        statuses = words[:, -self._statuses.length :].astype(np.int64)
-        pairs = np.frombuffer(b"".join(innovations), "<f4").reshape(
-            len(rows), len(self.program.design.channels), 2
+        ticks = (rows.ticks & TICKS_MASK).astype(np.int32)
+        results = np.empty((len(rows), sum(count for _, count in self._results)), np.int32)
+        self._run(ticks, np.ascontiguousarray(rows.single_precision()), results)
+        outputs, estimators = self._estimates.length, self._statuses.length
+        floats = results.view(np.float32)
+        return Estimates(
+            floats[:, 0:outputs:2].astype(np.float64),
+            floats[:, 1:outputs:2].astype(np.float64),
+            results[:, outputs : outputs + estimators].astype(np.int64),
+            floats[:, outputs + estimators :]
+            .astype(np.float64)
+            .reshape(len(rows), -1 if self.program.design.channels else 0, 2),
         )
-        return Estimates(floats[:, 0::2], floats[:, 1::2], statuses, pairs.astype(np.float64))
+
+    def _run(self, ticks: np.ndarray, readings: np.ndarray, results: np.ndarray) -> None:
+        """Steps through the rows, and fills each row of `results` with the spans in `_results`."""
+        for row, now in enumerate(ticks.tolist()):
+            self.write(self._readings.offset_bytes, readings[row].tobytes())
+            self.call(calls.STEP, now, 0)
+            words = b"".join(self.read(4 * first, 4 * count) for first, count in self._results)
+            results[row] = np.frombuffer(words, np.int32)
 
     def covariance(self, estimator: int) -> Floats:
         is_ensemble = self.program.design.estimators[estimator].filter.kind == "ensemble"

@@ -2,7 +2,7 @@
 
 from sigmasat.onboard.maths.rotation import cross, from_matrix, multiply, normalise
 from sigmasat.onboard.maths.vectors import dot, fill
-from sigmasat.onboard.primitives import Floats, floats, matrix, sqrt
+from sigmasat.onboard.primitives import Floats, floats, matrix, seldom, sqrt
 
 OPPOSITE = 1e-4
 
@@ -18,6 +18,7 @@ class Alignment:
         self.rotation = matrix(3, 3)
         self.turn = floats(4)
 
+    @seldom
     def foam(self, attitude: Floats, first_weight: float, second_weight: float) -> None:
         """Markley's optimum for two vectors, which must not be parallel."""
         cross(self.body_normal, self.body[0], self.body[1])
@@ -42,6 +43,7 @@ class Alignment:
         """The first vector is matched exactly: FOAM with no weight on the second."""
         self.foam(attitude, 1.0, 0.0)
 
+    @seldom
     def shortest_turn(self, attitude: Floats) -> None:
         """Turns the attitude so that body[0], as it now lies in the reference frame, matches."""
         axis = self.body_normal

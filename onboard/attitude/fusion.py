@@ -6,7 +6,7 @@ from sigmasat.onboard.filters.filter import Filter
 from sigmasat.onboard.maths.rotation import cross, length, normalise, to_matrix
 from sigmasat.onboard.maths.vectors import copy, dot, fill
 from sigmasat.onboard.models.attitude import NO_OFFSET, Attitude
-from sigmasat.onboard.primitives import Final, Floats, floats, kept, sqrt
+from sigmasat.onboard.primitives import Final, Floats, floats, kept, seldom, sqrt
 from sigmasat.shared.attitude import COARSE_RAD, PARALLEL_SINE, UNKNOWN_RAD
 from sigmasat.shared.status import PREDICTED_ONLY, READING_REJECTED, RECOVERED, WEAK_GEOMETRY
 
@@ -123,6 +123,7 @@ class Fusion:
         estimate.summarise()
         return status | RECOVERED if is_lost else status
 
+    @seldom
     def _begin_anew(self, estimate: Filter, sigma_rad: float) -> None:
         """What was learnt under a wrong attitude is wrong too."""
         estimate.start()

@@ -19,8 +19,8 @@ from sigmasat.onboard.maths.vectors import (
     remove_mean,
 )
 from sigmasat.onboard.models.model import Model, Step
-from sigmasat.onboard.primitives import Final, Floats, floats, kept, matrix, sqrt
-from sigmasat.shared.constants import ENSEMBLE_DEPENDENCE
+from sigmasat.onboard.primitives import Final, Floats, floats, kept, matrix, seldom, sqrt
+from sigmasat.shared.constants import ENSEMBLE_DEPENDENCE, TO_ADVANCE, TO_OBSERVE
 
 
 class EnsembleTuning:
@@ -54,14 +54,14 @@ class Ensemble(Filter):
         self.spanned = 0
         for j in range(self.size - 1, -1, -1):
             self._perturb(j, prior.initial_sigma[j])
-            if j >= self.states:
+            if j >= self.states and len(prior.initial_coupling) > 0:
                 for i in range(self.states):
                     coupling = prior.initial_coupling[j - self.states][i]
                     add_scaled(self.anomalies[i], coupling, self.noise)
 
     def predict(self, step: Step) -> int:
         self._advance_members(step)
-        self.space.set_parameters(self.mean)
+        self.space.set_parameters(self.mean, TO_ADVANCE)
         for source in range(self.model.noise_sources):
             self.model.noise(source, self.space.parameters, step, self.plus)
             self.widen(self.plus)
@@ -78,7 +78,7 @@ class Ensemble(Filter):
     def expect(self, sensor: int, noise_variance: float) -> int:
         centre = 0.0
         if self.model.linear_sensors:
-            self.space.set_parameters(self.mean)
+            self.space.set_parameters(self.mean, TO_OBSERVE)
             centre = self.model.observe(sensor, self.mean, self.space.parameters)
         for member in range(self.members):
             if self.model.linear_sensors:
@@ -86,7 +86,7 @@ class Ensemble(Filter):
                     self.point[i] = self.anomalies[i][member]
                 self.space.set_parameter_changes(self.point)
             else:
-                self._place_member(member)
+                self._place_member(member, TO_OBSERVE)
             self.readings[member] = self.model.observe(sensor, self.point, self.space.parameters)
         self.expected = remove_mean(self.readings)
         self.expected += centre
@@ -131,6 +131,7 @@ class Ensemble(Filter):
         for i in range(self.size):
             copy(self.kept_anomalies[i], self.anomalies[i])
 
+    @seldom
     def roll_back(self) -> None:
         self._restore_mean()
         copy_ints(self.random.bits, self.random.kept_bits)
@@ -140,7 +141,7 @@ class Ensemble(Filter):
     def _advance_members(self, step: Step) -> None:
         """Leaves the mean's change in `centre`."""
         for member in range(self.members):
-            self._place_member(member)
+            self._place_member(member, TO_ADVANCE)
             self.model.prepare(self.space.parameters, step)
             self.model.advance(self.point, self.plus)
             if member == 0:
@@ -152,10 +153,10 @@ class Ensemble(Filter):
             shift = remove_mean(self.anomalies[i])
             self.centre[i] += shift
 
-    def _place_member(self, member: int) -> None:
+    def _place_member(self, member: int, use: int) -> None:
         for i in range(self.size):
             self.point[i] = self.mean[i] + self.anomalies[i][member]
-        self.space.set_parameters(self.point)
+        self.space.set_parameters(self.point, use)
 
     def _covariance(self, left: Floats, right: Floats) -> float:
         return dot(left, right) / (self.members - 1)

@@ -3,7 +3,8 @@
 from sigmasat.onboard.filters.space import StateSpace
 from sigmasat.onboard.maths.vectors import copy, fill
 from sigmasat.onboard.models.model import Model, Step
-from sigmasat.onboard.primitives import Final, Floats, floats, kept
+from sigmasat.onboard.primitives import Final, Floats, floats, kept, seldom
+from sigmasat.shared.constants import TO_ADVANCE
 from sigmasat.shared.status import LIMITED
 
 
@@ -38,6 +39,7 @@ class Filter:
     def correct(self, innovation: float) -> None:
         """Fuses the sensor that expect() last looked at."""
 
+    @seldom
     def reopen(self, innovation: float) -> None:
         """Widens the states enough to explain an innovation that the gate keeps rejecting."""
         for i in range(self.states):
@@ -45,6 +47,7 @@ class Filter:
             self.plus[i] = innovation * self.space.tuning.reopen[i]
             self.widen(self.plus)
 
+    @seldom
     def doubt_input(self, step: Step, k: int, error: float, weight: float) -> None:
         """Widens the states by `weight` times what an error in an input would have done."""
         self._advance_mean(step, self.centre)
@@ -74,7 +77,7 @@ class Filter:
         """Returns to the last commit()."""
 
     def _advance_mean(self, step: Step, change: Floats) -> None:
-        self.space.set_parameters(self.mean)
+        self.space.set_parameters(self.mean, TO_ADVANCE)
         self.model.prepare(self.space.parameters, step)
         self.model.advance(self.mean, change)
 

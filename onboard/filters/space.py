@@ -9,14 +9,14 @@ from sigmasat.onboard.primitives import Final, Floats, Table, floats, matrix, sq
 
 
 class SpaceTuning:
-    def __init__(self, states: int, estimated: int, parameters: int) -> None:
+    def __init__(self, states: int, estimated: int, parameters: int, is_coupled: bool) -> None:
         self.nominal = floats(parameters)
         self.unit = floats(estimated)  # of each entry that is not a logarithm
         self.least_sigma = floats(states)
         self.reference = floats(states)  # each state is an offset from this
         self.initial = floats(states)
         self.initial_sigma = floats(states + estimated)
-        self.initial_coupling = matrix(estimated, states)  # per sigma of each parameter
+        self.initial_coupling = matrix(estimated if is_coupled else 0, states)  # per sigma
         self.drift = floats(states + estimated)  # sigma per root second
         self.max_sigma = floats(states + estimated)
         self.low = floats(states + estimated)
@@ -25,23 +25,37 @@ class SpaceTuning:
 
 
 class StateSpace:
-    def __init__(self, states: int, parameters: int, slot: Table, logarithmic: Table) -> None:
+    def __init__(
+        self,
+        states: int,
+        parameters: int,
+        slot: Table,
+        logarithmic: Table,
+        uses: Table,
+        is_coupled: bool,
+    ) -> None:
         self.states: Final = states
         self.estimated: Final = len(slot)
         self.size: Final = states + len(slot)
         self.slot: Final = slot  # of each estimated parameter, among all parameters
         self.logarithmic: Final = logarithmic
-        self.tuning = SpaceTuning(states, len(slot), parameters)
+        self.uses: Final = uses  # of each: TO_ADVANCE, TO_OBSERVE, or both; and TO_REPORT
+        self.tuning = SpaceTuning(states, len(slot), parameters, is_coupled)
         self.parameters = floats(parameters)
 
-    def set_parameters(self, x: Floats) -> None:
+    def set_parameters(self, x: Floats, use: int) -> None:
+        """Brings up to date the parameters that the model needs for this use."""
         copy(self.parameters, self.tuning.nominal)
-        self.update_parameters(x, self.size)
+        self.update_parameters(x, self.size, use)
 
-    def update_parameters(self, x: Floats, end: int) -> None:
+    def update_parameters(self, x: Floats, end: int, use: int) -> None:
         """Like set_parameters(), when no entry of x from `end` on has changed."""
         tuning = self.tuning
-        for i in range(self.states, end):
+        for i in range(self.states, self.size):
+            if i >= end:
+                break
+            if not self.uses[i - self.states] & use:
+                continue
             slot = self.slot[i - self.states]
             entry = clamp(x[i], tuning.low[i], tuning.high[i])
             if self.logarithmic[i - self.states]:

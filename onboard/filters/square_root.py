@@ -8,27 +8,31 @@ from sigmasat.onboard.filters.filter import Filter
 from sigmasat.onboard.filters.space import StateSpace
 from sigmasat.onboard.maths.triangular import (
     add_column,
-    copy_root,
     fuse_scalar,
+    pack_root,
     standard_deviations,
     triangularise,
+    unpack_root,
 )
 from sigmasat.onboard.maths.vectors import add_compensated, dot, fill
 from sigmasat.onboard.models.model import Model, Step
-from sigmasat.onboard.primitives import Final, Floats, floats, kept, matrix, sqrt
+from sigmasat.onboard.primitives import Final, Floats, floats, kept, matrix, seldom, sqrt
+from sigmasat.shared.constants import TO_ADVANCE, TO_OBSERVE
 
 
 class SquareRootFilter(Filter):
     def __init__(self, model: Model, space: StateSpace, bends: int) -> None:
         super().__init__(model, space)
         self.root = kept(matrix(space.size, space.size))
-        self.kept_root = matrix(space.size, space.size)
+        self.kept_root = floats(space.size * (space.size + 1) // 2)
 
-        # Each state's row holds any bends, its slopes along the states, its drift and its noises.
+        # Each state's row holds any bends, its slopes along the states, its drift, its noises,
+        # and what the parameters' drift leaves.
         self.first_slope: Final = bends
         self.first_drift: Final = bends + space.states
         self.first_noise: Final = bends + 2 * space.states
-        self.rows = matrix(space.states, self.first_noise + model.noise_sources)
+        self.first_left: Final = self.first_noise + model.noise_sources
+        self.rows = matrix(space.states, self.first_left + space.estimated)
         self.minus = floats(space.states)
         self.slopes = floats(space.size)  # of a reading
         self.unexplained_variance = 0.0  # of a reading: what its slopes leave out
@@ -40,7 +44,7 @@ class SquareRootFilter(Filter):
             fill(self.root[j], 0.0)
             self.root[j][j] = prior.initial_sigma[j]
         for i in range(self.states):
-            for k in range(self.space.estimated):
+            for k in range(len(prior.initial_coupling)):
                 self.root[self.states + k][i] = prior.initial_coupling[k][i]
 
     def predict(self, step: Step) -> int:
@@ -49,17 +53,13 @@ class SquareRootFilter(Filter):
         self._gather_slopes(step)
         for i in range(self.states):
             add_compensated(self.mean, self.carry, i, self.centre[i])
+        self._drift_parameters(step)
         triangularise(self.root, self.rows)
-        for i in range(self.states, self.states if self.model.holds_parameters else self.size):
-            fill(self.point, 0.0)
-            self.point[i] = self.space.drift_sigma(i, self.sigma[i], step.dt_s)
-            if self.point[i] > 0.0:
-                add_column(self.root, self.point, i)
         return self._finish_prediction()
 
     def expect(self, sensor: int, noise_variance: float) -> int:
         status = 0
-        self.space.set_parameters(self.mean)
+        self.space.set_parameters(self.mean, TO_OBSERVE)
         self.expected = self.model.observe(sensor, self.mean, self.space.parameters)
         self.unexplained_variance = noise_variance
         if self.model.linear_sensors:
@@ -82,12 +82,13 @@ class SquareRootFilter(Filter):
             scale = 1.0 / sqrt(self.innovation_variance)
             for i in range(self.size):
                 cross[i] = 0.0 if i < self.states else cross[i] * scale
-            add_column(self.root, cross, self.size - 1)
+            add_column(self.root, cross, self.size - 1, 0)
 
+    @seldom
     def widen(self, change: Floats) -> None:
         for i in range(self.states):
             self.point[i] = change[i]
-        add_column(self.root, self.point, self.states - 1)
+        add_column(self.root, self.point, self.states - 1, 0)
 
     def summarise(self) -> int:
         standard_deviations(self.root, self.sigma)
@@ -102,11 +103,12 @@ class SquareRootFilter(Filter):
 
     def commit(self) -> None:
         self._keep_mean()
-        copy_root(self.kept_root, self.root)
+        pack_root(self.kept_root, self.root)
 
+    @seldom
     def roll_back(self) -> None:
         self._restore_mean()
-        copy_root(self.root, self.kept_root)
+        unpack_root(self.root, self.kept_root)
 
     def _gather_slopes(self, step: Step) -> None:
         """Calls _set_slope() for each column in order. May add to `centre`."""
@@ -129,6 +131,17 @@ class SquareRootFilter(Filter):
             for i in range(self.states):
                 self.rows[i][self.first_noise + source] = self.plus[i]
 
+    def _drift_parameters(self, step: Step) -> None:
+        """Rotates each one's noise into the parameters' columns. The states get what is left."""
+        for k in range(self.space.estimated):
+            last = self.states + k
+            fill(self.point, 0.0)
+            if not self.model.holds_parameters:
+                self.point[last] = self.space.drift_sigma(last, self.sigma[last], step.dt_s)
+                add_column(self.root, self.point, last, self.states)
+            for i in range(self.states):
+                self.rows[i][self.first_left + k] = self.point[i]
+
     def _set_slope(self, j: int, i: int, slope_of_change: float) -> None:
         slope = self.root[j][i] + slope_of_change
         if j < self.states:
@@ -137,18 +150,19 @@ class SquareRootFilter(Filter):
             self.root[j][i] = slope
 
     def _observe_point(self, sensor: int, j: int, reach: float) -> float:
-        self._place_point(j, reach)
+        self._place_point(j, reach, TO_OBSERVE)
         return self.model.observe(sensor, self.point, self.space.parameters)
 
     def _advance_point(self, j: int, reach: float, step: Step, change: Floats) -> None:
-        self._place_point(j, reach)
+        self._place_point(j, reach, TO_ADVANCE)
         if j >= self.states:
             self.model.prepare(self.space.parameters, step)
         self.model.advance(self.point, change)
 
-    def _place_point(self, j: int, reach: float) -> None:
+    def _place_point(self, j: int, reach: float, use: int) -> None:
         """Columns must be visited in order: parameters after j are left as they were."""
         column = self.root[j]
         for i in range(self.size):
             self.point[i] = self.mean[i] + reach * column[i]
-        self.space.update_parameters(self.point, j + 1)
+        if j >= self.states:
+            self.space.update_parameters(self.point, j + 1, use)

@@ -5,7 +5,7 @@ Column j moves no state after j. With parameters last, most columns leave them a
 """
 
 from sigmasat.onboard.maths.vectors import add_scaled, copy, dot
-from sigmasat.onboard.primitives import Floats, Matrix, sqrt
+from sigmasat.onboard.primitives import Floats, Matrix, seldom, sqrt
 
 # A variance below this is treated as none, which keeps every division finite.
 TINY_VARIANCE = 1e-30
@@ -30,12 +30,12 @@ def triangularise(root: Matrix, rows: Matrix) -> None:
             add_scaled(rows[i], -share * inverse, pivot)
 
 
-def add_column(root: Matrix, vector: Floats, last: int) -> None:
+def add_column(root: Matrix, vector: Floats, last: int, first: int) -> None:
     """Adds vector vector' to the covariance, by Givens rotations. It is 0 after `last`.
 
-    Destroys `vector`.
+    Only columns from `first` on take it. What is still to be added is left before vector[first].
     """
-    for j in range(last, -1, -1):
+    for j in range(last, first - 1, -1):
         column = root[j]
         length = sqrt(column[j] * column[j] + vector[j] * vector[j] + TINY_VARIANCE)
         cosine = column[j] / length
@@ -70,6 +70,7 @@ def fuse_scalar(root: Matrix, slopes: Floats, noise_variance: float, cross: Floa
             cross[i] += slope * entry
 
 
+@seldom
 def downdate(root: Matrix, vector: Floats, scratch: Floats) -> bool:
     """Takes vector vector' off the covariance, or changes nothing and returns False.
 
@@ -97,7 +98,17 @@ def standard_deviations(root: Matrix, sigma: Floats) -> None:
         sigma[i] = sqrt(variance)
 
 
-def copy_root(target: Matrix, source: Matrix) -> None:
-    for j in range(len(target)):
+def pack_root(packed: Floats, root: Matrix) -> None:
+    at = 0
+    for j in range(len(root)):
         for i in range(j + 1):
-            target[j][i] = source[j][i]
+            packed[at + i] = root[j][i]
+        at += j + 1
+
+
+def unpack_root(root: Matrix, packed: Floats) -> None:
+    at = 0
+    for j in range(len(root)):
+        for i in range(j + 1):
+            root[j][i] = packed[at + i]
+        at += j + 1

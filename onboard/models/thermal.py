@@ -92,6 +92,7 @@ class ThermalNetwork(Model):
         self.inertia_W_K = floats(self.states)  # capacity over the length of a stage
         self.anchor_K = floats(self.states)
         self.offset_K = floats(self.states + len(boundary_C.value))
+        self.absolute_K = floats(self.states + len(boundary_C.value) if radiation_m2.count else 0)
         self.heat_W = floats(self.states + len(boundary_C.value))
 
     def begin(self, step: Step) -> None:
@@ -103,12 +104,14 @@ class ThermalNetwork(Model):
         self.boundary_C.evaluate(parameters, step)
         self.conduction_W_K.strength.evaluate(parameters, step)
         self.radiation_m2.strength.evaluate(parameters, step)
+        for k in range(self.radiation_m2.count):
+            self.radiation_m2.strength.value[k] *= STEFAN_BOLTZMANN_W_M2K4
         self.load_W.evaluate(parameters, step)
         stages_per_s = self.substeps / (STAGE * step.dt_s)
         for node in range(self.states):
             self.inertia_W_K[node] = self.capacity_J_K.value[node] * stages_per_s
         for k in range(len(self.boundary_C.value)):
-            self.offset_K[self.states + k] = self.boundary_C.value[k] - self.tuning.reference_C
+            self._set_offset(self.states + k, self.boundary_C.value[k] - self.tuning.reference_C)
         if self.radiation_m2.count == 0:
             self._linearise()
 
@@ -132,7 +135,7 @@ class ThermalNetwork(Model):
         """Solves inertia (change - anchor) = heat(x + change), by Newton's method if need be."""
         for _ in range(THERMAL_MAX_NEWTON_STEPS):
             for node in range(self.states):
-                self.offset_K[node] = x[node] + change[node]
+                self._set_offset(node, x[node] + change[node])
                 self.heat_W[node] = self.inertia_W_K[node] * (self.anchor_K[node] - change[node])
             self._add_heat_flows()
             if self.radiation_m2.count > 0 and stale:
@@ -142,7 +145,7 @@ class ThermalNetwork(Model):
             for node in range(self.states):
                 move_K = self.heat_W[node]
                 if self.radiation_m2.count > 0:
-                    absolute_K = self._absolute_K(node)
+                    absolute_K = self.absolute_K[node]
                     if abs(move_K) > NEWTON_TOLERANCE * absolute_K:
                         stale = True
                         # The tangent of T^4 at a cold node overshoots wildly.
@@ -170,11 +173,11 @@ class ThermalNetwork(Model):
         for k in range(radiation.count):
             node = radiation.node[k]
             other = radiation.other[k]
-            here_K = self._absolute_K(node)
-            there_K = self._absolute_K(other)
+            here_K = self.absolute_K[node]
+            there_K = self.absolute_K[other]
             # Factored, so that near-equal fourth powers are never subtracted.
             cubed_K3 = (here_K * here_K + there_K * there_K) * (here_K + there_K)
-            conductance_W_K = STEFAN_BOLTZMANN_W_M2K4 * radiation.strength.value[k] * cubed_K3
+            conductance_W_K = radiation.strength.value[k] * cubed_K3
             flow_W = conductance_W_K * (offset_K[other] - offset_K[node])
             heat_W[node] += flow_W
             heat_W[other] -= flow_W
@@ -187,9 +190,9 @@ class ThermalNetwork(Model):
             self.solver.couple(conduction.node[k], conduction.edge[k], both_W_K, both_W_K)
         radiation = self.radiation_m2
         for k in range(radiation.count):
-            here_K = self._absolute_K(radiation.node[k])
-            there_K = self._absolute_K(radiation.other[k])
-            slope_W_K4 = 4.0 * STEFAN_BOLTZMANN_W_M2K4 * radiation.strength.value[k]
+            here_K = self.absolute_K[radiation.node[k]]
+            there_K = self.absolute_K[radiation.other[k]]
+            slope_W_K4 = 4.0 * radiation.strength.value[k]
             self.solver.couple(
                 radiation.node[k],
                 radiation.edge[k],
@@ -198,6 +201,9 @@ class ThermalNetwork(Model):
             )
         self.solver.factor()
 
-    def _absolute_K(self, node: int) -> float:
-        """A sigma point can lie below absolute zero; the floor keeps its radiation stable."""
-        return max(self.offset_K[node] + (self.tuning.reference_C + ZERO_CELSIUS_K), COLDEST_K)
+    def _set_offset(self, node: int, offset_K: float) -> None:
+        self.offset_K[node] = offset_K
+        if self.radiation_m2.count > 0:
+            # A sigma point can lie below absolute zero; the floor keeps its radiation stable.
+            absolute_K = offset_K + (self.tuning.reference_C + ZERO_CELSIUS_K)
+            self.absolute_K[node] = max(absolute_K, COLDEST_K)

@@ -1,7 +1,7 @@
 """All of a mission's estimators, stepped together from one row of readings."""
 
 from sigmasat.onboard.maths.vectors import fill
-from sigmasat.onboard.primitives import floats, ints, kept, matrix
+from sigmasat.onboard.primitives import floats, ints, kept, matrix, seldom
 from sigmasat.onboard.runtime.clock import BACKWARD, Clock
 from sigmasat.onboard.runtime.estimator import Estimator
 from sigmasat.shared.constants import HUGE, TICKS_MASK
@@ -44,6 +44,7 @@ class Board:
         self.recent_ticks = ints(RECENT_ROWS)
         self.recent_readings = matrix(RECENT_ROWS, readings)
 
+    @seldom
     def start(self) -> None:
         self.clock.start()
         self.owed_flags = 0
@@ -56,6 +57,7 @@ class Board:
         wanted = _wrapped_sum(self.ticks, elapsed_ticks)
         self.tick_offset = (wanted - (ticks & TICKS_MASK)) & TICKS_MASK
 
+    @seldom
     def halt(self) -> None:
         """Without its tuning it can say nothing, and must not drive a coil."""
         fill(self.estimates, 0.0)

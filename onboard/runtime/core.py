@@ -2,7 +2,7 @@
 
 from sigmasat.onboard.maths.elementary import clamp
 from sigmasat.onboard.maths.vectors import fill
-from sigmasat.onboard.primitives import Final, ints, read_float
+from sigmasat.onboard.primitives import Final, ints, read_float, seldom
 from sigmasat.onboard.runtime.board import MISSING, Board
 from sigmasat.onboard.runtime.framing import read_u16, seal_packet, write_u16
 from sigmasat.onboard.runtime.guard import LOST, SOUND, Guard
@@ -67,9 +67,10 @@ class Core:
         if call == SET_COUNT and 0 <= first < len(self.board.readings):
             self.board.set_count(first, second)
             return 0
-        return self._seldom(call, first, second)
+        return self._other_call(call, first, second)
 
-    def _seldom(self, call: int, first: int, second: int) -> int:
+    @seldom
+    def _other_call(self, call: int, first: int, second: int) -> int:
         board = self.board
         if call == CODE_ID:
             return self.code_id
@@ -146,6 +147,7 @@ class Core:
         self.packets_sent[call - TELEMETRY] = sequence + 1
         return seal_packet(packet, apid, sequence, end)
 
+    @seldom
     def _receive(self, byte: int) -> int:
         link = self.link
         apid = link.receive(byte)

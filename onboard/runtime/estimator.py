@@ -2,7 +2,7 @@
 
 from sigmasat.onboard.filters.filter import Filter
 from sigmasat.onboard.maths.vectors import fill
-from sigmasat.onboard.primitives import FLOAT_ERRORS, Floats, floats, kept
+from sigmasat.onboard.primitives import FLOAT_ERRORS, Floats, floats, kept, seldom
 from sigmasat.onboard.runtime.inputs import Inputs
 from sigmasat.shared.constants import FAULTS_TO_RESTART, HUGE
 from sigmasat.shared.status import PREDICTED_ONLY, RESTARTED, ROLLED_BACK
@@ -16,6 +16,7 @@ class Estimator:
         self.faults = kept(0)  # in a row
         self.owed_s = kept(0.0)  # the time of steps that were rolled back
 
+    @seldom
     def start(self, estimates: Floats) -> None:
         self.inputs.start()
         self.filter.model.start()

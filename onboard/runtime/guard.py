@@ -3,7 +3,16 @@
 Each has a sum, and a copy in `image`. Any two of the three that agree outvote the third.
 """
 
-from sigmasat.onboard.primitives import IS_NATIVE, Final, Ints, Table, add_words, copy_words, ints
+from sigmasat.onboard.primitives import (
+    IS_NATIVE,
+    Final,
+    Ints,
+    Table,
+    add_words,
+    copy_words,
+    ints,
+    seldom,
+)
 from sigmasat.onboard.runtime.board import Board
 
 SOUND = 0
@@ -20,17 +29,20 @@ class Region:
 
     def keep(self, board: Board, image: Ints) -> None:
         at = self.first
+        seal = 0
         for k in range(0, len(self.spans), 2):
-            copy_words(image, at, board, self.spans[k], self.spans[k + 1])
+            seal = copy_words(seal, image, at, board, self.spans[k], self.spans[k + 1])
             at += self.spans[k + 1]
-        self.seal = add_words(0, image, self.first, self.words)
+        self.seal = seal
 
+    @seldom
     def put_back(self, board: Board, image: Ints) -> None:
         at = self.first
+        seal = 0
         for k in range(0, len(self.spans), 2):
-            copy_words(board, self.spans[k], image, at, self.spans[k + 1])
+            seal = copy_words(seal, board, self.spans[k], image, at, self.spans[k + 1])
             at += self.spans[k + 1]
-        self.seal = add_words(0, image, self.first, self.words)
+        self.seal = seal
 
     def check(self, board: Board, image: Ints, with_copy: bool) -> int:
         live = 0
@@ -38,15 +50,19 @@ class Region:
             live = add_words(live, board, self.spans[k], self.spans[k + 1])
         if live == self.seal and not with_copy:
             return SOUND
+        return self._vote(board, image, live)
+
+    @seldom
+    def _vote(self, board: Board, image: Ints, live: int) -> int:
         copy = add_words(0, image, self.first, self.words)
         if live == self.seal and copy == self.seal:
             return SOUND
+        if live != self.seal and live != copy and copy != self.seal:
+            return LOST
         if live == self.seal or live == copy:
             self.keep(board, image)
-        elif copy == self.seal:
-            self.put_back(board, image)
         else:
-            return LOST
+            self.put_back(board, image)
         return REPAIRED
 
 
@@ -58,6 +74,7 @@ class Guard:
         self.settings = Region(tuning_spans, 0, tuning_words)
         self.state = Region(state_spans, tuning_words, state_words)
 
+    @seldom
     def keep_tuning(self, board: Board) -> None:
         if IS_NATIVE:
             self.settings.keep(board, self.image)

@@ -3,6 +3,7 @@
 from sigmasat.onboard.filters.filter import Filter
 from sigmasat.onboard.maths.vectors import fill
 from sigmasat.onboard.primitives import Final, Floats, floats, sqrt
+from sigmasat.shared.constants import TO_REPORT
 
 
 class OutputTuning:
@@ -39,7 +40,7 @@ class Outputs:
             self.derived[2 * k] = estimate.expected + self.tuning.reference[k]
             self.derived[2 * k + 1] = sqrt(estimate.innovation_variance)
         space = estimate.space
-        space.set_parameters(estimate.mean)
+        space.set_parameters(estimate.mean, TO_REPORT)
         for i in range(space.states):
             least = space.tuning.least_sigma[i]
             self.sigma[i] = sqrt(estimate.sigma[i] * estimate.sigma[i] + least * least)

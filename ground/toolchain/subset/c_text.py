@@ -26,15 +26,21 @@ _KEYWORDS = re.compile(
 # What the translator expands the operations to for which Python and C differ, or C has no word.
 _WORD = "__attribute__((may_alias)) uint32_t"
 EXPANSIONS = {
-    "py__add_words": "int32_t py__add_words"
-    "(int32_t total, void *memory, int32_t first, int32_t n) {\n"
-    f"    typedef {_WORD} word;\n    uint32_t sum = (uint32_t)total;\n"
-    "    for (word *at = (word *)memory + first, *end = at + n; at < end; at++) sum += *at;\n"
-    "    return (int32_t)sum;\n}",
-    "py__copy_words": "void py__copy_words"
-    "(void *to, int32_t at, void *from, int32_t first, int32_t n) {\n"
-    f"    typedef {_WORD} word;\n"
-    "    for (int32_t i = 0; i < n; i++) ((word *)to)[at + i] = ((word *)from)[first + i];\n}",
+    "py__add_words": f"""int32_t py__add_words(
+    int32_t total, void *memory, int32_t first, int32_t n) {{
+    typedef {_WORD} word;
+    word *at = (word *)memory + first;
+    uint32_t sum = (uint32_t)total;
+    for (; n >= 4; n -= 4, at += 4) sum += at[0] + at[1] + at[2] + at[3];
+    for (; n > 0; n--) sum += *at++;
+    return (int32_t)sum;\n}}""",
+    "py__copy_words": f"""int32_t py__copy_words(
+    int32_t total, void *target, int32_t at, void *source, int32_t first, int32_t n) {{
+    typedef {_WORD} word;
+    word *to = (word *)target + at, *from = (word *)source + first;
+    uint32_t sum = (uint32_t)total;
+    for (; n > 0; n--) sum += *to++ = *from++;
+    return (int32_t)sum;\n}}""",
     "py__int": "int32_t py__int(float x) "
     "{ return __builtin_fabsf(x) < 1073741824.0f ? (int32_t)x : 0; }",
     "py__mod": "int32_t py__mod(int32_t a, int32_t b) { return a % b < 0 ? a % b + b : a % b; }",

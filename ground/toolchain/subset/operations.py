@@ -183,8 +183,8 @@ def primitive(name: str, arguments: list[Expression]) -> Expression:
             return _expansion(
                 name, INT, expect(total, INT), memory, expect(first, INT), expect(count, INT)
             )
-        case "copy_words", [_, _, _, _, _]:
-            return _expansion(name, Scalar.NONE, *arguments)
+        case "copy_words", [_, _, _, _, _, _]:
+            return _expansion(name, INT, *arguments)
         case "power_of_two", [exponent]:
             return _expansion(name, FLOAT, expect(exponent, INT))
         case "read_float", [Expression(kind=Array(Scalar.BYTE, _)) as buffer, offset]:

@@ -24,6 +24,7 @@ from sigmasat.ground.toolchain.subset.values import (
 
 _CHOICES = ast.If | ast.IfExp | ast.BoolOp | ast.For | ast.Break | ast.Return
 _HEALTH_CHECKED_MODULE = "sigmasat.onboard.runtime.estimator"
+_LONG_LOOP = 20  # the compiler unrolls shorter ones whole
 _INDENT = "    "
 _ASSIGNED = re.compile(r"^\s*\w+ [-+*/|&^>]*= ", re.MULTILINE)
 
@@ -261,6 +262,13 @@ class Body:
             first += f", {end} = {stop.text}"
         advance = {1: "++", -1: "--"}.get(int(stride), f" += {stride}")
         test = f"{counter} {'<' if stride > 0 else '>'} {end}"
+        if (
+            values
+            and len(values) > _LONG_LOOP
+            and len(body) == 1
+            and isinstance(body[0], ast.Assign | ast.AugAssign)
+        ):
+            self._emit("#pragma GCC unroll 8")
         self._emit(f"for (int32_t {first}; {test}; {counter}{advance}) {{")
         # Only a body that cannot choose is sure to see the first and the last value.
         is_straight = not any(

@@ -90,6 +90,8 @@ def _misuse(node: ast.AST) -> str | None:
         if isinstance(name, str) and not name.isascii():
             return f"the name {name} cannot go into C: use ASCII letters"
     match node:
+        case ast.FunctionDef(decorator_list=[ast.Name("seldom")]):
+            return _signature_misuse(node)
         case ast.FunctionDef(decorator_list=[_, *_]) | ast.ClassDef(decorator_list=[_, *_]):
             return "a decorator is outside the subset: leave it out"
         case ast.FunctionDef():

@@ -15,7 +15,7 @@ from sigmasat.ground.toolchain.subset.library import Library
 from sigmasat.ground.toolchain.subset.operations import Refusal
 from sigmasat.ground.toolchain.subset.statements import Body
 from sigmasat.ground.toolchain.subset.syntax import SubsetError
-from sigmasat.ground.toolchain.subset.unit import NAME_HOLE, Unit
+from sigmasat.ground.toolchain.subset.unit import NAME_HOLE, SELDOM_DEFINITION, Unit
 from sigmasat.ground.toolchain.subset.values import (
     Array,
     Class,
@@ -62,7 +62,7 @@ def translate(library: Library, module_name: str) -> Translation:
         f"{ENTRY_SIGNATURE} {{\n    return {entry.c_name}(memory, call, first, second);\n}}\n"
     )
     heading = comment("Translated from Python by sigmasat. Edit the Python, not this file.")
-    includes = "#include <stdbool.h>\n#include <stdint.h>"
+    includes = f"#include <stdbool.h>\n#include <stdint.h>\n\n{SELDOM_DEFINITION}"
     return Translation(memory, f"{heading}\n{includes}\n\n{translator.unit.text(ending)}")
 
 
@@ -107,7 +107,9 @@ class _Translator:
         heading = comment(
             f"{module.name.removeprefix('sigmasat.')}:{node.lineno} {summary}".strip()
         )
-        c_name = self.unit.function(f"{prefix}__{node.name.strip('_')}", heading, text)
+        c_name = self.unit.function(
+            f"{prefix}__{node.name.strip('_')}", heading, text, bool(node.decorator_list)
+        )
         return Specialised(c_name, result, expressions.writes_memory)
 
 

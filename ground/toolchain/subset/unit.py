@@ -27,11 +27,20 @@ _TAKEN_BY_HEADERS = re.compile(
     r"(U?INT|SIGMASAT_|\d)\w*|SIZE_MAX|NULL|(PTRDIFF|SIG_ATOMIC|WCHAR|WINT)_M.."
 )
 _DEFINES, _TABLES, _STRUCTS, _FUNCTIONS = range(4)
+_SELDOM = "py__seldom"
+SELDOM_DEFINITION = f"""\
+/* What a usual step never runs is compiled for size. */
+#ifdef __clang__
+#define {_SELDOM} __attribute__((cold, minsize, noinline))
+#else
+#define {_SELDOM} __attribute__((cold))
+#endif"""
 
 
 class Unit:
     def __init__(self) -> None:
         self._names: dict[Hashable, str] = {}
+        self._seldom: set[str] = set()
         # Each comes after all that it uses, so C needs no forward declarations.
         self._definitions = {
             name: (_FUNCTIONS, f"static inline {text}\n") for name, text in EXPANSIONS.items()
@@ -55,9 +64,12 @@ class Unit:
         text = f"static const {element} {NAME_HOLE}[] = {{{entries}}};"
         return self._define(table.name.strip("_").upper() or "TABLE", _TABLES, text)
 
-    def function(self, name: str, heading: str, text: str) -> str:
+    def function(self, name: str, heading: str, text: str, is_seldom: bool) -> str:
         """Specialisations that come out as the same C share one function."""
-        return self._define(name, _FUNCTIONS, f"{heading}\n{text}\n")
+        c_name = self._define(name, _FUNCTIONS, f"{heading}\n{text}\n")
+        if is_seldom:
+            self._seldom.add(c_name)
+        return c_name
 
     def variable(self, name: str, kind: Type) -> str:
         """Declares an argument or local. Arrays and structs are passed by address."""
@@ -83,11 +95,15 @@ class Unit:
 
     def text(self, entry: str) -> str:
         """The definitions that `entry` needs, then `entry` itself."""
-        needed = identifiers(entry)
+        needed, usual = identifiers(entry), identifiers(entry)
         sections: list[list[str]] = [[], [], [], []]
         for name, (section, text) in reversed(self._definitions.items()):
             if name in needed:
                 needed |= identifiers(text)
+                if name in usual and name not in self._seldom:
+                    usual |= identifiers(text)
+                elif section == _FUNCTIONS and name not in EXPANSIONS:
+                    text = text.replace("\nstatic ", f"\n{_SELDOM} static ", 1)
                 sections[section].insert(0, text)
         return "\n\n".join([*("\n".join(each).rstrip() for each in sections if each), entry])
 
