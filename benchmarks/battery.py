@@ -15,8 +15,8 @@ from sigmasat.ground.models.battery import Battery
 from sigmasat.ground.rows import Rows
 from sigmasat.ground.runtime.board import Twin
 from sigmasat.ground.simulation.simulate import simulated_rows
-from validation.data import EXAMPLES
-from validation.figures import Figure, at_least, at_most
+from validation.data import EXAMPLES, example
+from validation.figures import Figure, at_least, at_most, reported
 
 _ROWS = 1000
 
@@ -83,13 +83,20 @@ def figures() -> Iterator[Figure]:
     peer_s = best_s(lambda: filterpy_soc(mission, rows)) / _ROWS
     native_s = native_step_s(mission, rows)
     twin_s = best_s(lambda: Twin(mission.design).process(rows)) / _ROWS
-    yield at_least("Battery step, native tier against filterpy", peer_s / native_s, 100, "times")
+    yield at_least("Battery step, native tier against filterpy", peer_s / native_s, 200, "times")
     yield at_least("Battery step, twin against filterpy", peer_s / twin_s, 3, "times")
-    cost = cost_on("armv7emsp", mission)
+    cost, full = cost_on("armv7emsp", example("battery")), cost_on("armv7emsp", mission)
+    slowest = cost_on("armv6m", mission).instructions_per_step
+    assert slowest and full.instructions_per_step and full.stack_bytes
     assert cost.instructions_per_step and cost.stack_bytes
-    yield at_most("Battery step, Cortex-M4F", cost.instructions_per_step, 30_000, "instructions")
+    yield at_most("Battery step, Cortex-M4F", cost.instructions_per_step, 15_000, "instructions")
     yield at_most("Battery code, Cortex-M4F", cost.code_bytes, 16_000, "bytes")
     yield at_most("Battery RAM with stack", cost.ram_bytes + cost.stack_bytes, 4000, "bytes")
+    yield at_most(
+        "With 101 points: step, Cortex-M4F", full.instructions_per_step, 15_000, "instructions"
+    )
+    yield at_most("With 101 points: step, Cortex-M0+", slowest, 600_000, "instructions")
+    yield reported("With 101 points: RAM with stack", full.ram_bytes + full.stack_bytes, "bytes")
 
 
 def _section(mission: sigmasat.Mission) -> BatterySection:

@@ -4,12 +4,15 @@ A parameter's entry is the logarithm of its ratio to the nominal value, or its o
 """
 
 import math
+import operator
 
 import numpy as np
 
 from sigmasat.ground.arrays import Floats
 from sigmasat.ground.design import EstimatorDesign, Parameter
 from sigmasat.shared.constants import HUGE
+
+_MOST_TILINGS = 8
 
 
 class StateSpace:
@@ -44,10 +47,10 @@ class StateSpace:
                     self.initial_coupling[k, i] = slope * parameter.initial_sigma
         self.initial -= self.reference
 
-        self._slots = np.array(self.slots, dtype=int)
-        self._entry_low = self.low[self.states :, None]
-        self._entry_high = self.high[self.states :, None]
-        self._estimated_nominal = self.nominal[self.slots, None]
+        are_first = self.slots == list(range(len(estimated)))
+        self._slots = slice(len(estimated)) if are_first else self.slots
+        self._tiles: dict[int, list[Floats]] = {}
+        self._last_step: tuple[float, Floats, list[float]] = (math.nan, self.drift, [])
         self._all_logarithmic = bool(self.logarithmic.all())
 
     def prior(self) -> tuple[Floats, Floats]:
@@ -58,25 +61,42 @@ class StateSpace:
 
     def parameters(self, points: Floats) -> Floats:
         """The physical value of every parameter, fixed or not, at each column of `points`."""
-        entries = np.minimum(np.maximum(points[self.states :], self._entry_low), self._entry_high)
+        low, high, estimated_nominal, nominal = self._tiled(points.shape[1])
+        entries = np.minimum(np.maximum(points[self.states :], low), high)
+        values = nominal.copy()
         if self._all_logarithmic:
-            estimated: Floats = self._estimated_nominal * np.exp(entries)
+            values[self._slots] = estimated_nominal * np.exp(entries)
         else:
-            estimated = self._estimated_nominal + entries * self.unit[:, None]
+            estimated = estimated_nominal + entries * self.unit[:, None]
             rows = self.logarithmic
-            estimated[rows] = self._estimated_nominal[rows] * np.exp(entries[rows])
-        values = self.nominal[:, None].repeat(points.shape[1], axis=1)
-        values[self._slots] = estimated
+            estimated[rows] = estimated_nominal[rows] * np.exp(entries[rows])
+            values[self._slots] = estimated
         return values
 
     def drift_sigma(self, sigma: Floats, dt_s: float, holds_parameters: bool = False) -> Floats:
         """The sigma that each entry gains over a step. Parameters stop at their ceiling."""
-        room = self.max_sigma.copy()
-        room[self.states :] = np.sqrt(np.maximum(room**2 - sigma**2, 0.0)[self.states :])
-        if holds_parameters:
-            room[self.states :] = 0.0
-        gained: Floats = np.minimum(self.drift * math.sqrt(dt_s), room)
+        if dt_s != self._last_step[0]:
+            usual = np.minimum(self.drift * math.sqrt(dt_s), self.max_sigma)
+            free_below = np.sqrt(self.max_sigma**2 - usual**2)[self.states :]
+            self._last_step = (dt_s, usual, free_below.tolist())
+        _, usual, free = self._last_step
+        if not holds_parameters and all(map(operator.le, sigma[self.states :].tolist(), free)):
+            return usual
+        room = self.max_sigma**2 - sigma**2
+        room[self.states :] *= not holds_parameters
+        room[: self.states] = np.inf
+        gained: Floats = np.minimum(usual, np.sqrt(np.maximum(room, 0.0)))
         return gained
+
+    def _tiled(self, columns: int) -> list[Floats]:
+        """NumPy takes three times as long over small arrays when it has to broadcast one."""
+        if columns not in self._tiles:
+            if len(self._tiles) > _MOST_TILINGS:
+                self._tiles.clear()
+            entries = slice(self.states, None)
+            rows = (self.low[entries], self.high[entries], self.nominal[self.slots], self.nominal)
+            self._tiles[columns] = [np.repeat(each[:, None], columns, axis=1) for each in rows]
+        return self._tiles[columns]
 
     def physical(self, means: Floats, sigmas: Floats) -> tuple[Floats, Floats]:
         """Every parameter's value and sigma, from columns of the filter's own."""

@@ -14,6 +14,7 @@ class SquareRootFilter(Filter):
         super().__init__(design)
         self._identity = np.eye(self.space.size)
         self.root = self._identity
+        self._last_drift = (self.sigma, self._identity)
 
     def start(self) -> None:
         self.mean, self.root = self.space.prior()
@@ -26,8 +27,13 @@ class SquareRootFilter(Filter):
 
     def _process_noise(self, step: Step) -> Floats:
         """A root of what the step adds to the covariance."""
-        drift = self._identity * self._drift_sigma(step)
+        drift = self._drift_root(self._drift_sigma(step))
         sources = self._noise_sources(step)
         if sources is None:
             return drift
         return np.hstack([drift, self._identity[:, : self.space.states] @ sources])
+
+    def _drift_root(self, sigma: Floats) -> Floats:
+        if sigma is not self._last_drift[0]:
+            self._last_drift = (sigma, np.diag(sigma))
+        return self._last_drift[1]

@@ -25,16 +25,16 @@ class Ukf(SquareRootFilter):
         self._guarded_weight = safe_beta - settings.beta
         self._weights = self._mean_weights.copy()
         self._weights[0] += 1.0 - settings.alpha**2 + safe_beta
-        self._root_weights = np.sqrt(np.maximum(self._weights, 0.0))
+        self._root_weights = np.tile(np.sqrt(np.maximum(self._weights, 0.0)), (size, 1))
         self._offsets = self._pattern
-        self._reading_offsets = np.zeros(2 * size + 1)
+        self._reading_offsets = self._weighted = np.zeros(2 * size + 1)
         self._noise_variance = 0.0
         self._guarded_variance = 0.0
 
     def predict(self, step: Step) -> int:
         noise = self._process_noise(step)
-        points = self._advanced(self.root @ self._pattern + self.mean[:, None], step)
-        self.mean = points @ self._mean_weights
+        points = self._advanced(self.root.dot(self._pattern) + self.mean[:, None], step)
+        self.mean = points.dot(self._mean_weights)
         offsets = points - self.mean[:, None]
         self.root = self._root_of(offsets, noise)
         if self._guarded_weight:
@@ -46,15 +46,16 @@ class Ukf(SquareRootFilter):
         return 0
 
     def expect(self, sensor: int, noise_variance: float, step: Step) -> int:
-        self._offsets = self.root @ self._pattern
+        self._offsets = self.root.dot(self._pattern)
         readings = self._observed(sensor, self._offsets + self.mean[:, None], step)
-        self.expected = float(readings @ self._mean_weights)
+        self.expected = float(readings.dot(self._mean_weights))
         offsets = self._reading_offsets = readings - self.expected
+        self._weighted = self._weights * offsets
         self._noise_variance = noise_variance
-        self.innovation_variance = float((offsets * offsets) @ self._weights) + noise_variance
+        self.innovation_variance = float(self._weighted.dot(offsets)) + noise_variance
         self._guarded_variance = 0.0
         if self._guarded_weight:
-            explained = self._pattern @ (self._weights * offsets)
+            explained = self._pattern @ self._weighted
             unexplained = self.innovation_variance - explained @ explained
             excess = self._guarded_weight * offsets[0] ** 2
             if unexplained - excess < DOWNDATE_MARGIN * unexplained:
@@ -65,10 +66,10 @@ class Ukf(SquareRootFilter):
 
     def correct(self, innovation: float) -> None:
         """Joseph's form on the points: each is corrected by its own reading."""
-        cross = self._held(self._offsets @ (self._weights * self._reading_offsets))
+        cross = self._held(self._offsets.dot(self._weighted))
         gain = cross[:, None] / self.innovation_variance
         self.mean = self.mean + cross * (innovation / self.innovation_variance)
-        corrected = self._offsets - gain * self._reading_offsets
+        corrected = self._offsets - gain.dot(self._reading_offsets[None])
         self.root = self._root_of(corrected, gain * math.sqrt(self._noise_variance))
         if self._guarded_variance:
             self.root = _less(self.root, gain[:, 0] * math.sqrt(self._guarded_variance))

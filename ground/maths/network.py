@@ -22,6 +22,7 @@ class Elimination:
 
     pivots: tuple[int, ...]
     first_edge: tuple[int, ...]
+    earlier_node: tuple[int, ...]
     later_node: tuple[int, ...]
     fill_edge: tuple[int, ...]
     edge_of: dict[tuple[int, int], int]  # by (pivot, later node)
@@ -55,6 +56,7 @@ def plan_elimination(nodes: int, pairs: Iterable[tuple[int, int]]) -> Eliminatio
     return Elimination(
         pivots=tuple(later),
         first_edge=(0, *accumulate(len(each) for each in later.values())),
+        earlier_node=tuple(pivot for pivot, _ in edges),
         later_node=tuple(node for _, node in edges),
         fill_edge=tuple(edge_of[pair] for each in later.values() for pair in combinations(each, 2)),
         edge_of=edge_of,

@@ -33,4 +33,4 @@ def downdate(root: Floats, vector: Floats, margin: float = 0.0) -> Floats | None
 
 @cache
 def _upper(size: int) -> Floats:
-    return np.triu(np.ones((size, size)))
+    return np.asfortranarray(np.triu(np.ones((size, size))))

@@ -8,6 +8,7 @@ import numpy as np
 from pydantic import Field, field_validator
 
 from sigmasat.ground.design import (
+    Argument,
     Coefficient,
     EstimatorDesign,
     Input,
@@ -32,6 +33,7 @@ from sigmasat.ground.mission.schema import (
     Sigma,
 )
 from sigmasat.ground.models.battery import Battery, Circuit
+from sigmasat.ground.toolchain.curve_part import curve_part
 
 # The defaults are for one lithium-ion cell of 1 Ah at this voltage, and scale from there.
 _CELL_V = 3.7
@@ -156,15 +158,10 @@ class BatterySection(EstimatorSection):
         states = self._states(twin.volts_per_soc, circuit)
         # A column that the user names must be there.
         is_optional = "temperature_column" not in self.model_fields_set
-        sizes = {
+        sizes: dict[str, Argument] = {
             "branches": self.branches,
             "has_hysteresis": bool(circuit.hysteresis_V),
-            "ocv_points": len(table.soc),
-        }
-        curve: dict[str, Any] = {
-            "ocv_V.x": table.soc,
-            "ocv_V.y": table.volts,
-            "ocv_V.slope_outside": twin.volts_per_soc,
+            "ocv_V": curve_part(table.soc, table.volts, twin.volts_per_soc),
         }
         return EstimatorDesign(
             name,
@@ -177,7 +174,7 @@ class BatterySection(EstimatorSection):
             sensors=(self._voltage(),) if reads_voltage else (),
             filter=self.filter.settings(len(states) + sum(each.estimated for each in parameters)),
             twin_model=twin,
-            onboard_model=Part("models.battery", "Battery", sizes, vars(circuit) | curve),
+            onboard_model=Part("models.battery", "Battery", sizes, vars(circuit)),
             reported=("soh", "charge_limit_W", "discharge_limit_W"),
         )
 

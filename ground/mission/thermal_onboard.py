@@ -12,7 +12,7 @@ _MODULE = "models.thermal"
 def onboard_network(network: Network, linear_sensors: bool) -> Part:
     links = network.conduction_W_K + network.radiation_m2
     plan = plan_elimination(len(network.capacity_J_K), [(each.node, each.other) for each in links])
-    tables = ("pivots", "first_edge", "later_node", "fill_edge")
+    tables = ("pivots", "first_edge", "earlier_node", "later_node", "fill_edge")
     return Part(
         _MODULE,
         "ThermalNetwork",

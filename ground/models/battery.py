@@ -38,12 +38,14 @@ class Circuit:
 class Battery(Model):
     def __init__(self, circuit: Circuit, soc: Floats, ocv_V: Floats) -> None:
         self.circuit = circuit
-        self._soc, self._ocv_V = soc, ocv_V
         # Beyond the table the voltage goes on at the table's mean slope.
         self.volts_per_soc = float((ocv_V[-1] - ocv_V[0]) / (soc[-1] - soc[0]))
+        self._soc, self._bulge_V = soc, ocv_V - self.volts_per_soc * soc
         self._branches = slice(1, 1 + len(circuit.share))
         self._share, self._speed = circuit.share[:, None], circuit.speed[:, None]
-        self._stored = np.r_[0.0, np.ones(len(circuit.share))]  # volts for each state
+        self._stored = np.r_[
+            self.volts_per_soc, np.ones(len(circuit.share))
+        ]  # volts for each state
         if circuit.hysteresis_V:
             self._stored = np.r_[self._stored, circuit.hysteresis_V]
         self._quiet_s = self._kept_quiet_s = 0.0
@@ -59,8 +61,10 @@ class Battery(Model):
 
     def advance(self, x: Floats, parameters: Floats, step: Step) -> Floats:
         current_A = step.inputs[0] - parameters[_BIAS]
-        settled_V = self._share * (parameters[_RD] * current_A * self._cold_factor(step.inputs[1]))
-        left = np.exp(self._speed * (-step.dt_s / (parameters[_RD] * parameters[_CD])))
+        settled_V = self._share.dot(
+            (parameters[_RD] * current_A * self._cold_factor(step.inputs[1]))[None]
+        )
+        left = np.exp(self._speed.dot((-step.dt_s / (parameters[_RD] * parameters[_CD]))[None]))
         soc_change = current_A * (min(step.dt_s, UNSEEN_MEMORY_S) / 3600.0) / parameters[_CAPACITY]
         after = np.empty_like(x)
         after[0] = x[0] + soc_change
@@ -115,9 +119,7 @@ class Battery(Model):
 
     def _source_V(self, x: Floats) -> Floats:
         """All but the series resistance's drop."""
-        inside = np.minimum(np.maximum(x[0], self._soc[0]), self._soc[-1])
-        ocv_V = np.interp(inside, self._soc, self._ocv_V) + (x[0] - inside) * self.volts_per_soc
-        source_V: Floats = ocv_V + self._stored @ x
+        source_V: Floats = np.interp(x[0], self._soc, self._bulge_V) + self._stored.dot(x)
         return source_V
 
     def _cold_factor(self, temperature_C: Any) -> Any:

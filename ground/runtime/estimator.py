@@ -1,9 +1,8 @@
 """One estimator of the twin. A step commits or rolls back, and returns status flags."""
 
 import copy
+import math
 from abc import ABC, abstractmethod
-
-import numpy as np
 
 from sigmasat.ground.arrays import Floats
 from sigmasat.ground.design import Design, EstimatorDesign
@@ -95,6 +94,6 @@ class Estimator(ABC):
         # The mean before the bounds, which would hide an infinity.
         mean = self.filter.mean
         status |= self.filter.summarise()
-        if not np.dot(mean, mean) + np.dot(self.filter.sigma, self.filter.sigma) < HUGE:
+        if not math.hypot(*mean.tolist(), *self.filter.sigma.tolist()) ** 2 < HUGE:
             return ROLLED_BACK
         return status | self._finish()

@@ -2,6 +2,7 @@
 
 from sigmasat.ground.design import Design, Part
 from sigmasat.ground.runtime.series_estimator import SeriesDesign
+from sigmasat.ground.toolchain.curve_part import curve_part
 from sigmasat.ground.toolchain.filter_parts import filter_part
 from sigmasat.ground.toolchain.scalar_parts import sensors_part
 
@@ -22,11 +23,6 @@ def series_part(board: Design, design: SeriesDesign, common: dict[str, Part], fi
             "noise_variance": stage.noise_sigma_V**2,
         },
     )
-    curve = Part(
-        "maths.curve",
-        "Curve",
-        {"points": len(design.table_V)},
-        {"x": design.table_V, "y": design.table_soc, "slope_outside": design.soc_per_V},
-    )
+    curve = curve_part(design.table_V, design.table_soc, design.soc_per_V)
     own = {"sensors": sensors_part(board, design), "identifier": identifier, "soc_of_ocv": curve}
     return Part("runtime.series_estimator", "SeriesEstimator", {**common, **own, "first": first})

@@ -187,8 +187,10 @@ class Ensemble(Filter):
             add_scaled(noise, -dot(noise, self.basis[k]), self.basis[k])
         scale = 1.0 / sqrt(dot(noise, noise) + floor)
         if self.spanned < len(self.basis):
+            direction = self.basis[self.spanned]
             for member in range(self.members):
-                self.basis[self.spanned][member] = noise[member] * scale
+                direction[member] = noise[member] * scale
             self.spanned += 1
+        scale *= length
         for member in range(self.members):
-            noise[member] *= scale * length
+            noise[member] *= scale

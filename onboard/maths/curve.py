@@ -6,21 +6,29 @@ MAX_HALVINGS = 16
 
 
 class CurveTuning:
-    def __init__(self, points: int) -> None:
-        self.x = floats(points)  # strictly increasing
+    def __init__(self, points: int, is_even: bool) -> None:
+        self.x = floats(2 if is_even else points)  # strictly increasing; if even, only the ends
         self.y = floats(points)
         self.slope_outside = 0.0
 
 
 class Curve:
-    def __init__(self, points: int) -> None:
+    def __init__(self, points: int, is_even: bool) -> None:
         self.last: Final = points - 1
-        self.tuning = CurveTuning(points)
+        self.is_even: Final = is_even
+        self.tuning = CurveTuning(points, is_even)
         self.segment = 0  # where the last look-up fell; the next one usually falls there too
 
     def at(self, x: float) -> float:
         xs = self.tuning.x
         ys = self.tuning.y
+        if self.is_even:
+            place = (x - xs[0]) * (self.last / (xs[1] - xs[0]))
+            if 0.0 <= place < self.last:
+                low = int(place)
+                return ys[low] + (place - low) * (ys[low + 1] - ys[low])
+            end = 0 if place < 0.0 else 1
+            return ys[end * self.last] + (x - xs[end]) * self.tuning.slope_outside
         low = self.segment
         if not 0 <= low < self.last or not xs[low] <= x < xs[low + 1]:
             if x < xs[0]:

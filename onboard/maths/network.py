@@ -14,11 +14,17 @@ from sigmasat.onboard.primitives import Final, Floats, Table, floats
 
 class NetworkSolver:
     def __init__(
-        self, pivots: Table, first_edge: Table, later_node: Table, fill_edge: Table
+        self,
+        pivots: Table,
+        first_edge: Table,
+        earlier_node: Table,
+        later_node: Table,
+        fill_edge: Table,
     ) -> None:
         self.pivots: Final = pivots  # nodes in order of elimination
         self.first_edge: Final = first_edge  # of each pivot, then the count of edges
-        self.later_node: Final = later_node  # of each edge
+        self.earlier_node: Final = earlier_node  # of each edge
+        self.later_node: Final = later_node
         self.fill_edge: Final = fill_edge  # joins the later nodes of each pair of a pivot's edges
         self.leak = floats(len(pivots))
         self.forward = floats(len(later_node))  # flow to the later node, per unit at the pivot
@@ -62,16 +68,13 @@ class NetworkSolver:
                     forward[target] += forward[other] * backward[edge]
                     backward[target] += forward[edge] * backward[other]
                     pair += 1
+                backward[edge] *= inverse
 
     def solve(self, values: Floats) -> None:
         """Replaces each node's inflow by its response."""
-        for turn in range(len(self.pivots)):
-            inflow = values[self.pivots[turn]]
-            for edge in range(self.first_edge[turn], self.first_edge[turn + 1]):
-                values[self.later_node[edge]] += self.forward[edge] * inflow
-        for turn in range(len(self.pivots) - 1, -1, -1):
-            node = self.pivots[turn]
-            inflow = values[node]
-            for edge in range(self.first_edge[turn], self.first_edge[turn + 1]):
-                inflow += self.backward[edge] * values[self.later_node[edge]]
-            values[node] = inflow * self.inverse_diagonal[node]
+        for edge in range(len(self.forward)):
+            values[self.later_node[edge]] += self.forward[edge] * values[self.earlier_node[edge]]
+        for node in range(len(self.pivots)):
+            values[node] *= self.inverse_diagonal[node]
+        for edge in range(len(self.forward) - 1, -1, -1):
+            values[self.earlier_node[edge]] += self.backward[edge] * values[self.later_node[edge]]

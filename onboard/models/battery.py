@@ -47,13 +47,13 @@ class BatteryTuning:
 
 
 class Battery(Model):
-    def __init__(self, branches: int, has_hysteresis: bool, ocv_points: int) -> None:
+    def __init__(self, branches: int, has_hysteresis: bool, ocv_V: Curve) -> None:
         super().__init__(FIRST_BRANCH + branches + (1 if has_hysteresis else 0), 0, False)
         self.branches: Final = branches
         self.has_hysteresis: Final = has_hysteresis
         self.hysteresis: Final = FIRST_BRANCH + branches  # its state, from -1 to 1
         self.tuning = BatteryTuning(branches)
-        self.ocv_V = Curve(ocv_points)
+        self.ocv_V = ocv_V
         self.quiet_s = 0.0
         self.kept_quiet_s = kept(0.0)
         self.current_A = 0.0

@@ -74,7 +74,9 @@ def test_a_spike_is_rejected_and_a_true_jump_is_recovered(tmp_path, engine):
 
 
 def test_increments_below_float32s_resolution_still_add_up():
-    mission = example("battery", {"battery.initial_soc": 0.7, "battery.initial_soc_sigma": 0.01})
+    mission = example(
+        "battery", {"battery.initial_soc": 0.7, "battery.parameters.capacity_Ah.estimate": False}
+    )
     rows = 36_001
     columns = {
         "time_s": np.arange(rows) / 10,
@@ -108,7 +110,7 @@ def test_an_unobserved_parameter_stops_widening_at_its_ceiling(engine):
         "current_A": [0] * rows,
         "voltage_V": [3.7] * rows,
     }
-    mission = example("battery", {"battery.parameters.r0_ohm.drift_per_root_s": 0.003})
+    mission = example("battery", {"battery.hold_below_A": 0})
     result = sigmasat.estimate(mission, columns, engine=engine)
     assert (result["r0_ohm_sigma"] / result["r0_ohm"])[-1] == pytest.approx(1.0, rel=1e-3)
 

@@ -25,6 +25,7 @@ from sigmasat.ground.toolchain.subset.values import (
 _CHOICES = ast.If | ast.IfExp | ast.BoolOp | ast.For | ast.Break | ast.Return
 _HEALTH_CHECKED_MODULE = "sigmasat.onboard.runtime.estimator"
 _LONG_LOOP = 20  # the compiler unrolls shorter ones whole
+_MOST_UNROLLED = 24
 _INDENT = "    "
 _ASSIGNED = re.compile(r"^\s*\w+ [-+*/|&^>]*= ", re.MULTILINE)
 
@@ -268,7 +269,7 @@ class Body:
             and len(body) == 1
             and isinstance(body[0], ast.Assign | ast.AugAssign)
         ):
-            self._emit("#pragma GCC unroll 8")
+            self._emit(f"#pragma GCC unroll {min(len(values), _MOST_UNROLLED)}")
         self._emit(f"for (int32_t {first}; {test}; {counter}{advance}) {{")
         # Only a body that cannot choose is sure to see the first and the last value.
         is_straight = not any(
