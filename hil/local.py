@@ -6,8 +6,9 @@ import subprocess
 import sys
 import sysconfig
 import tempfile
-from collections.abc import Iterator
-from contextlib import contextmanager
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 from sigmasat.ground.errors import BoardError
@@ -30,28 +31,57 @@ def local_board(folder: Path | None = None, heap_bytes: int | None = None) -> It
     import tty
 
     command = [micropython_command(), *(["-X", f"heapsize={heap_bytes}"] if heap_bytes else [])]
-    board_end, host_end = os.openpty()
-    try:
+    with tempfile.TemporaryDirectory(prefix="sigmasat-") as scratch, ExitStack() as stack:
+        board_end, host_end = os.openpty()
+        stack.callback(os.close, host_end)
+        terminal = stack.enter_context(open(board_end, "rb", buffering=0))
         tty.setraw(host_end)
-        with tempfile.TemporaryDirectory(prefix="sigmasat-") as scratch:
-            try:
-                process = subprocess.Popen(
-                    command,
-                    stdin=board_end,
-                    stdout=board_end,
-                    stderr=board_end,
-                    cwd=folder or scratch,
-                    # Its history file stays out of the user's home.
-                    env={**os.environ, "HOME": scratch},
-                    start_new_session=True,
-                )
-            finally:
-                # Now the port closes when the interpreter ends, like a board that is unplugged.
-                os.close(board_end)
-            try:
-                yield os.ttyname(host_end)
-            finally:
-                process.kill()
-                process.wait()
-    finally:
-        os.close(host_end)
+
+        def start() -> subprocess.Popen[bytes]:
+            return subprocess.Popen(
+                command,
+                stdin=terminal,
+                stdout=terminal,
+                stderr=terminal,
+                cwd=folder or scratch,
+                # Its history file stays out of the user's home.
+                env={**os.environ, "HOME": scratch},
+                start_new_session=True,
+            )
+
+        port = os.ttyname(host_end)
+        stack.callback(_Interpreter(start, terminal.close).stop)
+        yield port
+
+
+class _Interpreter:
+    """Starts again after a soft reset, which ends the unix port with status 0.
+
+    After any other end the port closes, like that of a board that is unplugged.
+    """
+
+    def __init__(
+        self, start: Callable[[], subprocess.Popen[bytes]], close_port: Callable[[], None]
+    ) -> None:
+        self._start, self._close_port = start, close_port
+        self._lock = threading.Lock()
+        self._is_stopping = False
+        self._process = start()
+        self._watcher = threading.Thread(target=self._watch, daemon=True)
+        self._watcher.start()
+
+    def stop(self) -> None:
+        with self._lock:
+            self._is_stopping = True
+            self._process.kill()
+        self._watcher.join()
+
+    def _watch(self) -> None:
+        try:
+            while self._process.wait() == 0:
+                with self._lock:
+                    if self._is_stopping:
+                        return
+                    self._process = self._start()
+        finally:
+            self._close_port()

@@ -1,5 +1,6 @@
 """Builds a mission's bundle into a folder."""
 
+import json
 import os
 import shutil
 import tempfile
@@ -11,10 +12,12 @@ from sigmasat.ground.files import PathLike
 from sigmasat.ground.mission.load import Mission
 from sigmasat.ground.toolchain.architectures import architecture_named
 from sigmasat.ground.toolchain.bundle import bundle_files
+from sigmasat.ground.toolchain.c_package import c_files
 from sigmasat.ground.toolchain.cost import measure
 from sigmasat.ground.toolchain.sizing import program_within, usual_ram_bytes
 
 SOURCE_TIER = "source"
+_MIP_PACKAGE = "package.json"
 
 
 @dataclass(frozen=True)
@@ -30,7 +33,10 @@ class BuildReport:
 
 
 def build(mission: Mission, arch: str, output: PathLike) -> BuildReport:
-    """Writes the bundle to OUTPUT/sigmasat, in place of an earlier one, and its C beside it."""
+    """Writes the bundle to OUTPUT/sigmasat, in place of an earlier one.
+
+    Beside it go package.json, for mip, and the same code in C with a header and an example.
+    """
     architecture = None if arch == SOURCE_TIER else architecture_named(arch)
     ram_bytes = mission.document.board.ram_bytes or usual_ram_bytes(architecture)
     program = program_within(mission.design, architecture, ram_bytes, "board.ram_bytes")
@@ -44,7 +50,9 @@ def build(mission: Mission, arch: str, output: PathLike) -> BuildReport:
         report = BuildReport(
             *identity, sum(map(len, files.values())), program.memory_bytes, None, None
         )
-    write_files(Path(output), {**files, "sigmasat.c": program.c_source.encode()})
+    package = {"version": f"{arch}-{report.mission_hash}", "urls": [[name, name] for name in files]}
+    files[_MIP_PACKAGE] = json.dumps(package).encode() + b"\n"
+    write_files(Path(output), files | c_files(program))
     return report
 
 
@@ -53,7 +61,10 @@ def write_files(folder: Path, files: dict[str, bytes]) -> None:
     bundle = folder / "sigmasat"
     if os.path.lexists(bundle) and not (bundle / "tuning.bin").is_file():
         raise InputError(f"{bundle}: this is not a bundle, so it is left alone: choose another -o")
+    package = folder / _MIP_PACKAGE
     try:
+        if package.exists() and b'"sigmasat/tuning.bin"' not in package.read_bytes():
+            raise InputError(f"{package}: it is not a bundle's, so it is left alone: change -o")
         folder.mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryDirectory(dir=folder, prefix=".") as staging:
             new = Path(staging, "new")

@@ -1,0 +1,38 @@
+"""A board's main.py for battery.toml: two ADCs in, CCSDS packets out on a UART.
+
+    sigmasat flash battery.toml --port PORT --main flight_loop.py
+
+Set the pins for your board, and each ADC's per_count and at_zero_count in the mission.
+"""
+# mypy: ignore-errors
+
+import time
+
+import micropython
+from machine import ADC, UART
+
+from sigmasat import Flight
+
+PERIOD_MS = 1000
+
+
+def fly(uart, current_adc, voltage_adc):
+    flight = Flight()  # allocates, so before the lock
+    current, voltage = flight.reading_index("current_A"), flight.reading_index("voltage_V")
+    due = time.ticks_ms()
+    micropython.heap_lock()  # the native tier only: leave the lock out in the source tier
+    try:
+        while True:
+            flight.set_count(current, current_adc.read_u16())
+            flight.set_count(voltage, voltage_adc.read_u16())
+            flight.step(time.ticks_ms())
+            uart.write(flight.telemetry())
+            uart.write(flight.inputs_packet())  # so that the ground can check the estimates
+            due = time.ticks_add(due, PERIOD_MS)
+            time.sleep_ms(max(0, time.ticks_diff(due, time.ticks_ms())))
+    finally:
+        micropython.heap_unlock()  # or Ctrl-C would leave a REPL that can do nothing
+
+
+if __name__ == "__main__":
+    fly(UART(1, 115200), ADC(26), ADC(27))
