@@ -1,8 +1,9 @@
 """Steps a board, the replay and the twin through the same telemetry."""
 
-from collections.abc import Callable, Iterator
-from contextlib import nullcontext
-from dataclasses import dataclass, replace
+import time
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import ExitStack
+from dataclasses import asdict, replace
 from pathlib import Path
 
 import numpy as np
@@ -10,7 +11,7 @@ import numpy as np
 from sigmasat.ground.arrays import Floats
 from sigmasat.ground.attitude.magnetic_control import DIPOLE_NAMES
 from sigmasat.ground.errors import BoardError, InputError
-from sigmasat.ground.files import PathLike
+from sigmasat.ground.files import PathLike, refuse_overwrite
 from sigmasat.ground.mission.load import Mission
 from sigmasat.ground.packets import Packet, PacketCodec, parse_frame
 from sigmasat.ground.plots import Trace, check_plot_path, plot_estimates
@@ -23,27 +24,18 @@ from sigmasat.ground.toolchain.program import Program
 from sigmasat.ground.toolchain.replay import Replay
 from sigmasat.ground.toolchain.sizing import program_within
 from sigmasat.ground.tracking import FlagCounts
-from sigmasat.hil.comparison import Comparison, Disagreement
+from sigmasat.hil.comparison import Comparison
+from sigmasat.hil.faults import Faults, FaultySensors
+from sigmasat.hil.flash_slots import Flashed, flashed_bundle
+from sigmasat.hil.junit import reporting_errors, write_junit
 from sigmasat.hil.local import local_board
-from sigmasat.hil.repl import connect
-from sigmasat.hil.session import Session, deployed, native_architecture, no_native_tier
+from sigmasat.hil.recording import Recorder, recording
+from sigmasat.hil.repl import Repl, connect
+from sigmasat.hil.report import HilReport
+from sigmasat.hil.session import Session, deployed, forget, native_architecture, no_native_tier
 
 Progress = Callable[[int, int], None]
 _BATCH_ROWS = 64
-
-
-@dataclass(frozen=True)
-class HilReport:
-    passed: bool
-    steps: int
-    runtime: str
-    tier: str
-    arch: str | None
-    heap_bytes: int
-    bit_exact: bool | None  # None in the source tier, whose arithmetic is the interpreter's
-    max_sigma_gap: float
-    first_disagreement: Disagreement | None
-    flags: dict[str, dict[str, int]]
 
 
 def run_hil(
@@ -53,6 +45,10 @@ def run_hil(
     port: str | None = None,
     baud: int = 115200,
     tier: str | None = None,
+    faults: Mapping[str, float] | None = None,
+    fault_seed: int = 0,
+    record: PathLike | None = None,
+    junit: PathLike | None = None,
     plot: PathLike | None = None,
     progress: Progress | None = None,
 ) -> HilReport:
@@ -60,13 +56,54 @@ def run_hil(
 
     The tier is native where the board can load it. `progress` gets the steps done and in all.
     """
+    check_outputs([record, junit, plot], [mission.path, telemetry])
+    start_s = time.monotonic()
+    with reporting_errors(Path(junit) if junit else None, mission.path.name):
+        check_plot_path(plot)
+        chosen = Faults(faults, fault_seed)
+        report, trace = run_bench(mission, telemetry, port, baud, tier, chosen, record, progress)
+        if plot:
+            source = Path(telemetry).name if telemetry else "simulated telemetry"
+            title = f"{mission.path.name} on {source}: {report.runtime}, {report.tier} tier: "
+            verdict = "passed" if report.passed else "FAILED"
+            plot_estimates(Path(plot), mission.design, trace, title + verdict)
+    if junit:
+        write_junit(Path(junit), mission.path.name, report, time.monotonic() - start_s)
+    return report
+
+
+def check_outputs(outputs: list[PathLike | None], inputs: list[PathLike | None]) -> None:
+    """Before a long run, not after it."""
+    paths = [Path(each) for each in outputs if each]
+    for k, path in enumerate(paths):
+        refuse_overwrite(path, *(Path(each) for each in inputs if each))
+        if path.resolve() in (other.resolve() for other in paths[:k]):
+            raise InputError(f"{path}: two outputs have this name")
+        if path.is_dir():
+            raise InputError(f"{path}: this is a folder: name a file")
+        if not path.parent.is_dir():
+            raise InputError(f"{path}: cannot write it: there is no folder {path.parent}")
+
+
+def run_bench(
+    mission: Mission,
+    telemetry: PathLike | None,
+    port: str | None,
+    baud: int,
+    tier: str | None,
+    faults: Faults,
+    record: PathLike | None,
+    progress: Progress | None,
+) -> tuple[HilReport, Trace]:
     if tier not in (None, "native", "source"):
         raise InputError(f"unknown tier {tier!r}: choose native or source")
-    check_plot_path(plot)
     # A file is read through first, so that a bad row does not end a long run.
     total = sum(map(len, _rows(mission, telemetry))) if telemetry else simulation_of(mission).rows
     next(_rows(mission, telemetry, 1))
-    with local_board() if port is None else nullcontext(port) as path, connect(path, baud) as repl:
+    with ExitStack() as stack:
+        recorder = stack.enter_context(recording(Path(record), mission.design)) if record else None
+        path = stack.enter_context(local_board()) if port is None else port
+        repl = stack.enter_context(connect(path, baud))
         firmware = repl.firmware()
         architecture = None if tier == "source" else native_architecture(firmware)
         if tier == "native" and architecture is None:
@@ -74,41 +111,62 @@ def run_hil(
         program = program_within(
             mission.design, architecture, firmware.heap_bytes, "the board's heap"
         )
-        bench = _Bench(program, is_native=architecture is not None)
-        with deployed(repl, bundle_files(program, architecture), program.mission_hash) as session:
-            if telemetry is None and steers(mission.design):
-                # Each row waits for the board's answer to the one before.
-                blocks = simulated_rows(mission, 1, lambda *_: bench.last_dipole_Am2())
-            else:
-                blocks = _rows(mission, telemetry)
-            for block in blocks:
-                for first in range(0, len(block), _BATCH_ROWS):
-                    bench.send(session, block[first : first + _BATCH_ROWS])
-                    if bench.waiting >= min(_BATCH_ROWS, total - bench.comparison.steps):
-                        bench.compare()
-                        if progress:
-                            progress(bench.comparison.steps, total)
-            bench.compare()  # in case the file grew meanwhile
-            heap_bytes = session.stop()
-    comparison = bench.comparison
+        tier = "native" if architecture else "source"
+        is_flashed = port is not None and _flashed(repl) == Flashed(program.mission_hash, tier)
+        files = {} if is_flashed else bundle_files(program, architecture)
+        bench = _Bench(program, architecture is not None, faults, recorder)
+        session = stack.enter_context(deployed(repl, files, program.mission_hash, faults))
+        if recorder and session.greeting:
+            recorder.add(session.greeting)
+        if telemetry is None and steers(mission.design):
+            # Each row waits for the board's answer to the one before.
+            blocks = simulated_rows(mission, 1, lambda *_: bench.last_dipole_Am2())
+        else:
+            blocks = _rows(mission, telemetry)
+        bench.run(session, blocks, total, progress)
+    comparison, totals = bench.comparison, session.totals
+    checks = _checks(comparison, session, architecture is not None)
     report = HilReport(
-        passed=comparison.first is None and not (architecture and heap_bytes),
+        passed=not any(checks.values()),
         steps=comparison.steps,
         runtime=firmware.runtime,
-        tier="native" if architecture else "source",
+        tier=tier,
         arch=architecture.name if architecture else None,
-        heap_bytes=heap_bytes,
+        bundle="flashed" if is_flashed else "copied",
+        heap_bytes=totals.heap_bytes,
+        step_mean_us=totals.total_us / totals.timed_steps if totals.timed_steps else None,
+        step_worst_us=totals.worst_us if totals.timed_steps else None,
         bit_exact=comparison.bit_exact,
         max_sigma_gap=comparison.max_sigma_gap,
         first_disagreement=comparison.first,
         flags=bench.flags.by_estimator(),
+        link=asdict(session.link.counts) | {"resent_steps": session.resent_steps},
+        health=dict(session.health),
+        faults=dict(faults.injected),
+        fault_seed=faults.seed if faults.rates else None,
+        unexpected_resets=session.resets,
+        checks=checks,
     )
-    if plot:
-        source = Path(telemetry).name if telemetry else "simulated telemetry"
-        title = f"{mission.path.name} on {source}: {report.runtime}, {report.tier} tier: "
-        verdict = "passed" if report.passed else "FAILED"
-        plot_estimates(Path(plot), mission.design, bench.trace, title + verdict)
-    return report
+    return report, bench.trace
+
+
+def _flashed(repl: Repl) -> Flashed | None:
+    forget(repl)
+    return flashed_bundle(repl)
+
+
+def _checks(comparison: Comparison, session: Session, is_native: bool) -> dict[str, str | None]:
+    found = {against: str(first) for against, first in comparison.first_against.items()}
+    checks = {"twin": found.get("twin"), "no_reset": "; ".join(map(str, session.resets)) or None}
+    if is_native:
+        heap_bytes = session.totals.heap_bytes
+        checks["replay"] = found.get("replay")
+        checks["no_heap"] = f"the serial loop allocated {heap_bytes} bytes" if heap_bytes else None
+    if session.resent_steps:
+        step = session.first_changed_step
+        changed = f"step {step}, resent after a reset, gave other bits than before"
+        checks["warm_restart"] = None if step is None else changed
+    return checks
 
 
 def _rows(
@@ -130,8 +188,11 @@ def _joined(blocks: list[Rows]) -> Rows:
 
 
 class _Bench:
-    def __init__(self, program: Program, is_native: bool) -> None:
+    def __init__(
+        self, program: Program, is_native: bool, faults: Faults, recorder: Recorder | None
+    ) -> None:
         design = program.design
+        self._sensors, self._recorder = FaultySensors(faults, design), recorder
         self._codec = PacketCodec(design)
         self._twin = Twin(design)
         self._replay = Replay(program) if is_native else None
@@ -149,10 +210,23 @@ class _Bench:
         """The steps that the board has answered, and that are not yet compared."""
         return len(self._replies)
 
+    def run(
+        self, session: Session, blocks: Iterator[Rows], total: int, progress: Progress | None
+    ) -> None:
+        for block in blocks:
+            for first in range(0, len(block), _BATCH_ROWS):
+                self.send(session, self._sensors.spoil(block[first : first + _BATCH_ROWS]))
+                if self.waiting >= min(_BATCH_ROWS, total - self.comparison.steps):
+                    self.compare()
+                    if progress:
+                        progress(self.comparison.steps, total)
+        self.compare()  # in case the file grew meanwhile
+        session.stop()
+
     def send(self, session: Session, rows: Rows) -> None:
         commands = self._codec.step_commands(rows)
         try:
-            self._replies.extend(map(session.exchange, commands))
+            self._replies.extend(map(session.step, commands))
         except BoardError as error:
             raise BoardError(f"{error}, at step {self.comparison.steps + self.waiting}") from None
         self._blocks.append(rows)
@@ -168,6 +242,8 @@ class _Bench:
             return
         rows, commands = _joined(self._blocks), self._commands
         board = self._codec.estimates(self._replies)
+        if self._recorder:
+            self._recorder.add_steps(rows, self._replies)
         self._blocks, self._commands, self._replies = [], [], []
         replayed = None
         if self._replay:

@@ -44,6 +44,7 @@ class Comparison:
         self.steps = 0
         self.bit_exact: bool | None = None
         self.first: Disagreement | None = None
+        self.first_against: dict[str, Disagreement] = {}
         self._settling_gap = 0.0
         self._settled_gap: float | None = None
 
@@ -67,6 +68,7 @@ class Comparison:
             found += self._first(rows, differs, "replay", board, replay)
         found += self._first(rows, np.c_[gaps > tolerance, flags_differ], "twin", board, twin)
         self.first = self.first or min(found, key=lambda each: each.step, default=None)
+        self.first_against = {each.against: each for each in found} | self.first_against
         worst: Floats = gaps.max(axis=1)
         self._settling_gap = max(self._settling_gap, float(worst[~settled].max(initial=0.0)))
         if settled.any():

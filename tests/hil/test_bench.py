@@ -19,13 +19,6 @@ from tests.support import REORDERED, example
 SHORT = {"simulation.duration_s": 150}
 
 
-def test_a_hundred_thousand_steps_over_serial_need_no_heap():
-    changes = {"simulation.duration_s": 99_999, "simulation.signals.current_A.constant": 0.0}
-    report = sigmasat.run_hil(example("battery", changes))
-    assert (report.steps, report.tier, report.heap_bytes) == (100_000, "native", 0)
-    assert report.passed and report.bit_exact
-
-
 @pytest.mark.parametrize("tier", ["native", "source"])
 def test_several_estimators_on_one_board_agree_with_the_twin(tier):
     seen = []

@@ -1,0 +1,76 @@
+"""The command for the bench."""
+
+from pathlib import Path
+from types import SimpleNamespace
+from typing import Annotated
+
+import typer
+
+import sigmasat
+from sigmasat.cli import printing
+from sigmasat.cli.options import Json, MissionPath, Plot, Settings, load
+
+_EXIT_FAILED = 1
+_FAULT_HELP = (
+    "Inject a fault, with this chance: drop, corrupt, repeat or delay in a frame; "
+    "dropout, spike, stuck or reset at a step. Repeatable."
+)
+
+
+def hil(
+    mission: MissionPath,
+    telemetry: Annotated[Path | None, typer.Argument(help="Default: a simulated plant.")] = None,
+    port: Annotated[str | None, typer.Option(help="Default: a local MicroPython.")] = None,
+    baud: Annotated[int, typer.Option(min=1, help="The port's speed.")] = 115200,
+    tier: Annotated[
+        str | None, typer.Option(help="native or source. Default: native if it can.")
+    ] = None,
+    fault: Annotated[list[str] | None, typer.Option(metavar="KIND=RATE", help=_FAULT_HELP)] = None,
+    fault_seed: Annotated[int, typer.Option(help="The same seed gives the same faults.")] = 0,
+    record: Annotated[Path | None, typer.Option(help="Write the run as CCSDS packets.")] = None,
+    junit: Annotated[Path | None, typer.Option(help="Write the verdict as JUnit XML.")] = None,
+    plot: Plot = None,
+    as_json: Json = False,
+    settings: Settings = None,
+) -> None:
+    """Step a board, the replay and the twin together over serial, and compare them."""
+    from sigmasat.hil.bench import check_outputs
+    from sigmasat.hil.faults import parse_faults
+    from sigmasat.hil.junit import reporting_errors
+
+    check_outputs([record, junit, plot], [mission, telemetry])
+    with reporting_errors(junit, mission.name):
+        loaded, faults = load(mission, settings), parse_faults(fault or [])
+    with printing.progress_bar("hil") as progress:
+        report = sigmasat.run_hil(
+            loaded,
+            telemetry,
+            port=port,
+            baud=baud,
+            tier=tier,
+            faults=faults,
+            fault_seed=fault_seed,
+            record=record,
+            junit=junit,
+            plot=plot,
+            progress=progress,
+        )
+    printing.warn_of_flags(report.flags, report.steps)
+    printing.show(report if as_json else _readable(vars(report), report.checks), as_json)
+    if not report.passed:
+        raise typer.Exit(_EXIT_FAILED)
+
+
+def _readable(facts: dict[str, object], checks: dict[str, str | None]) -> SimpleNamespace:
+    """Counters that are not zero on a line for each group, and a line for each failed check."""
+    shown = {k: v for k, v in facts.items() if k not in ("flags", "checks", "unexpected_resets")}
+    for name, value in shown.items():
+        if isinstance(value, dict):
+            shown[name] = ", ".join(f"{k} {count}" for k, count in value.items() if count) or None
+    said = str(facts["first_disagreement"])
+    failed = {f"failed_{name}": cause for name, cause in checks.items() if cause != said}
+    return SimpleNamespace(**shown, **failed)
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(hil)
