@@ -58,6 +58,18 @@ _SPREADS = {
     "cd_F": (0.2, 0.002),
     "capacity_Ah": (0.1, 5e-4),  # far above ageing, so that early errors are forgotten
 }
+_SERIES_KEYS = {
+    *(
+        "method",
+        "filter",
+        "ocv",
+        "capacity_Ah",
+        "cells_in_series",
+        "cells_in_parallel",
+        "initial_soc",
+    ),
+    *("voltage_sigma_V", "stuck_after", "current_column", "voltage_column", "temperature_column"),
+}
 
 Cells = Annotated[int, Field(ge=1, le=1000)]
 
@@ -144,6 +156,8 @@ class BatterySection(EstimatorSection):
 
     def design(self, name: str) -> EstimatorDesign:
         if self.method == "series":
+            for key in sorted(self.model_fields_set - _SERIES_KEYS)[:1]:
+                raise KeyProblem(key, 'has no effect with method = "series": leave it out')
             wiring = self._current(), self._voltage(), self.filter.settings(2)
             return series_design(name, self.pack_table, self.pack_Ah, self.initial_soc, *wiring)
         return self._joint(name, reads_voltage=self.method != "coulomb")

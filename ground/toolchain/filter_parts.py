@@ -36,7 +36,9 @@ def filter_part(design: EstimatorDesign) -> Part:
 
 def _space(space: StateSpace, estimated: tuple[Parameter, ...]) -> Part:
     is_coupled = bool(space.initial_coupling.any())
-    coupling = {"initial_coupling": space.initial_coupling if is_coupled else []}
+    coupling: dict[str, ArrayLike] = {
+        "initial_coupling": space.initial_coupling if is_coupled else []
+    }
     tuned = ("nominal", "reference", "initial", "initial_sigma", "drift")
     return Part(
         "filters.space",

@@ -20,7 +20,7 @@ _RUN_SIGNATURE = (
 
 
 @cache
-def load_library(path: Path) -> tuple[FFI, Any]:
+def load_library(path: Path) -> tuple[Any, Any]:
     ffi = FFI()
     ffi.cdef(f"{ENTRY_SIGNATURE}; {_RUN_SIGNATURE};")
     return ffi, ffi.dlopen(str(path))
