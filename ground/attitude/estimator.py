@@ -22,6 +22,7 @@ from sigmasat.shared.status import INPUT_HELD, REFERENCE_DOUBTFUL, WEAK_GEOMETRY
 
 class AttitudeEstimator(Estimator):
     design: AttitudeDesign
+    _estimates: list[float]  # `derived`, less the controller's outputs
 
     def look_ahead(self, readings: Floats) -> None:
         """The references of a whole block at once, as their libraries are slow to call."""

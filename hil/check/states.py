@@ -17,7 +17,7 @@ class StateLayout:
     def __init__(self, program: Program) -> None:
         self._spans: dict[str, slice] = {}
         self._names: list[str] = []
-        floats, highest = [], []
+        floats, highest = list[bool](), list[int]()
         for field in state_fields(program.memory):
             name = field.path.removeprefix("board.")
             self._spans[field.path] = slice(len(floats), len(floats) + field.count)

@@ -1,6 +1,6 @@
 """Reads a table of downlinked inputs, with estimates on some or all of its rows."""
 
-import re
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -11,37 +11,40 @@ from sigmasat.ground.errors import InputError
 from sigmasat.ground.mission.load import Mission
 from sigmasat.ground.rows import Ticker
 from sigmasat.ground.tables import TableReader, reading_table
-from sigmasat.ground.telemetry import for_rows
-from sigmasat.ground.times import parse_utc
+from sigmasat.ground.tables.header import places
+from sigmasat.ground.telemetry import _Columns, for_rows
 from sigmasat.hil.check.downlink import Downlink, Item, Rounding, column_names
 from sigmasat.hil.check.recording import packed_readings
 from sigmasat.shared.constants import TICKS_MASK
 
 STEPS = "steps"
-_DATE = re.compile(r"\s*\d{4}-\d\d-\d\d")
 _PAUSE = 1.5  # of the usual step
 _MOST_DIGITS = 12
-Records = list[tuple[int, list[str]]]
 
 
 def read_table(mission: Mission, path: Path) -> tuple[Mission, Downlink]:
     """Also gives the mission with the orbit elements that `run` would choose."""
     design, downlink = mission.design, Downlink()
-    with reading_table(path) as table:
-        time_place, reading_places, estimate_places = _places(design, table, downlink.warnings)
-        records = list(table.records())
-        if not records:
-            raise InputError(f"{path}: there are no rows below the header")
-        time_s = _times(table, records, time_place)
-        readings = _columns(table, records, reading_places)
-        estimates = _columns(table, records, estimate_places)
-        place = None if STEPS in (*design.columns, *design.outputs) else table.find(STEPS)
-        numbered = None if place is None else table.numbers(records, place)
-    lines = [f"{path}:{line}" for line, _ in records]
+    with reading_table(path, design.file) as table:
+        mapped, wanted = _places(design, table, downlink.warnings)
+        wanted.append(None if STEPS in (*design.columns, *design.outputs) else table.find(STEPS))
+        found = [k for k, place in enumerate(wanted) if place is not None]
+        blocks = list(table.blocks([place for place in wanted if place is not None]))
+    # Read again as `run` would, with the mission's sources, units and signs.
+    with reading_table(path, design.file) as table:
+        parts = list(_Columns(mapped, table, downlink.warnings).read())
+    numbers, inputs = map(np.concatenate, zip(*parts, strict=True))
+    if numbers.tolist() != [line for block in blocks for line in block.lines.tolist()]:
+        raise InputError(f"{path}: its header is in doubt: give every column a name of its own")
+    time_s, readings = inputs[:, 0], inputs[:, 1:]
+    outputs = np.full((len(time_s), len(wanted)), np.nan)
+    outputs[:, found] = np.concatenate([block.numbers for block in blocks])
+    estimates, numbered = outputs[:, :-1], None if wanted[-1] is None else outputs[:, -1]
+    lines = [f"{path}:{line}" for line in numbers.tolist()]
     values = 2 * len(design.outputs)
     for flags in estimates[:, values:].T:
         _check_whole(np.nan_to_num(flags), 0, 0xFFFF, "a status", lines)
-    is_blank = np.isnan(readings).all(axis=1)
+    is_blank = [np.isnan(row).all() for row in readings]
 
     # The ticker wants each time once, and in order.
     times_s, firsts, at = np.unique(time_s, return_index=True, return_inverse=True)
@@ -75,52 +78,34 @@ def read_table(mission: Mission, path: Path) -> tuple[Mission, Downlink]:
 
 def _places(
     design: Design, table: TableReader, warnings: list[str]
-) -> tuple[int, list[int | None], list[int | None]]:
-    """Of the time, the readings, and the estimates in the order of column_names()."""
-    header = [name.lower() for name in table.header]
-    readings: dict[str, int | None] = {}
+) -> tuple[Design, list[int | None]]:
+    """A design that takes doubled columns by position, and where each of column_names() is."""
+    time_source = design.file.time_source or design.time_column
+    sources = [each.source or each.column for each in design.readings]
+    table.seek([time_source, *sources, *design.outputs], all_numbers=True)
+    header, readings = table.header, list(design.readings)
     estimates: dict[str, int | None] = {}
-    for name in (each for each in design.columns if each in design.outputs):
-        places = [k for k, each in enumerate(header) if each == name.lower()]
-        beside = [k for k in places if header[k + 1 : k + 2] == [f"{name}_sigma".lower()]]
+    for name in column_names(design):
+        named = places(header, name)
+        if name not in sources:
+            estimates[name] = table.find(name)
+            continue
+        beside = [k for k in named if k + 1 in places(header, f"{name}_sigma")]
         estimates[name] = table.find(f"{name}_estimate")
-        if len(places) == 2 and len(beside) == 1 and estimates[name] is None:
-            estimates[name], readings[name] = beside[0], sum(places) - beside[0]
-        elif len(places) > 1:
+        if len(named) == 2 and len(beside) == 1 and estimates[name] is None:
+            estimates[name], k = beside[0], sources.index(name)
+            readings[k] = replace(readings[k], source=sum(named) - beside[0] + 1)
+        elif len(named) > 1:
             advice = f"call the estimate {name}_estimate, or put {name}_sigma right after it"
-            raise InputError(f"{table.path}: {len(places)} columns are named {name}: {advice}")
+            raise InputError(f"{table.path}: {len(named)} columns are named {name}: {advice}")
         elif beside and estimates[name] is None:
             warnings.append(f"the one column {name} is taken as the reading, not the estimate")
-    for reading in design.readings:
-        if reading.column not in readings:
-            find = table.find if reading.optional else table.require
-            readings[reading.column] = find(reading.column)
-    wanted = column_names(design)
-    for name in (each for each in wanted if each not in estimates):
-        estimates[name] = None if name in design.columns else table.find(name)
     if all(estimates[name] is None for name in design.outputs):
         raise InputError(f"{table.path}: no column is an estimate, such as {design.outputs[0]}")
     # A join brings the time twice.
-    times = [k for k, each in enumerate(header) if each == design.time_column.lower()]
-    time_place = times[0] if times else table.require(design.time_column)
-    return time_place, [readings[name] for name in design.columns], [estimates[n] for n in wanted]
-
-
-def _times(table: TableReader, records: Records, place: int) -> Floats:
-    if not _DATE.match(records[0][1][place]):
-        return table.numbers(records, place)
-    unix_s = []
-    for line, cells in records:
-        try:
-            unix_s.append(parse_utc(cells[place]))
-        except ValueError:
-            raise InputError(f"{table.path}:{line}: {cells[place][:40]!r} is not a date") from None
-    return np.array(unix_s)
-
-
-def _columns(table: TableReader, records: Records, places: list[int | None]) -> Floats:
-    absent = np.full(len(records), np.nan)
-    return np.column_stack([absent if at is None else table.numbers(records, at) for at in places])
+    times = places(header, time_source) if isinstance(time_source, str) else []
+    form = replace(design.file, time_source=times[0] + 1) if len(times) > 1 else design.file
+    return replace(design, readings=tuple(readings), file=form), list(estimates.values())
 
 
 def _check_whole(values: Floats, low: int, high: int, name: str, lines: list[str]) -> Ints:

@@ -75,3 +75,13 @@ def test_an_estimate_and_a_reading_of_one_name(tmp_path):
     assert checked(tmp_path, mission, bare).passed
     with pytest.raises(sigmasat.InputError, match="no column is an estimate"):
         checked(tmp_path, mission, [cells[2:] for cells in lines])
+
+
+def test_the_missions_column_map_applies(tmp_path, battery):
+    header, *lines = joined(*battery)
+    at = header.index("current_A")
+    header[at] = "load"
+    for cells in lines:
+        cells[at] = repr(-float(cells[at]))
+    mapped = short("battery", 140, {"telemetry.columns.current_A": {"source": "load", "scale": -1}})
+    assert checked(tmp_path, mapped, [header, *lines]).share_verified == 1.0
