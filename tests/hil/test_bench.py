@@ -41,7 +41,9 @@ def test_a_board_that_differs_by_one_rounding_fails_against_the_replay(monkeypat
         return bundle_files(type(program)(**vars(program) | {"c_source": c_source}), architecture)
 
     monkeypatch.setattr(bench, "bundle_files", other_code)
-    report = sigmasat.run_hil(example("battery", SHORT))
+    # At 25 C the reordered factor is 1, and nothing would round differently.
+    cold = {"simulation.signals.temperature_C.constant": 5.0}
+    report = sigmasat.run_hil(example("battery", SHORT | cold))
     assert (report.passed, report.bit_exact) == (False, False)
     assert report.first_disagreement.against == "replay"
     assert report.max_sigma_gap < 0.05

@@ -9,8 +9,9 @@ from tests.support import example
 def compared(field, step, column, value, steps=300):
     design = example("battery").design
     rows = Rows(np.arange(steps) * 2.0, np.arange(steps), np.zeros((steps, 3)))
+    shape = (steps, len(design.outputs))
     twin, board = (
-        Estimates(np.ones((steps, 8)), np.full((steps, 8), 0.1), np.zeros((steps, 1), np.int64))
+        Estimates(np.ones(shape), np.full(shape, 0.1), np.zeros((steps, 1), np.int64))
         for _ in range(2)
     )
     getattr(board, field)[step:, column] = value
