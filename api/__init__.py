@@ -28,7 +28,10 @@ if TYPE_CHECKING:
     from sigmasat.ground.status import Status as Status
     from sigmasat.ground.toolchain.build import build as build
     from sigmasat.ground.uplink import uplink as uplink
+    from sigmasat.ground.xtce import dictionary as dictionary
     from sigmasat.hil.bench import run_hil as run_hil
+    from sigmasat.hil.check.run import check as check
+    from sigmasat.hil.flash import flash as flash
 
 _HOMES = {
     "BoardError": "ground.errors",
@@ -39,8 +42,11 @@ _HOMES = {
     "Status": "ground.status",
     "build": "ground.toolchain.build",
     "calibrate": "ground.calibration",
+    "check": "hil.check.run",
+    "dictionary": "ground.xtce",
     "estimate": "ground.run",
     "export": "ground.export",
+    "flash": "hil.flash",
     "forecast": "ground.forecast",
     "init": "ground.mission.examples",
     "load_mission": "ground.mission.load",

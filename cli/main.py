@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 import sigmasat
-from sigmasat.cli import battery, printing
+from sigmasat.cli import battery, check, flash, hil, printing
 from sigmasat.cli.options import Engine, Json, MissionPath, Output, Plot, Settings, Telemetry, load
 from sigmasat.ground.errors import SigmasatError
 
@@ -154,32 +154,10 @@ def uplink(
     print(f"{len(frames)} frames, {sum(map(len, frames))} bytes")
 
 
-@app.command()
-def hil(
-    mission: MissionPath,
-    telemetry: Annotated[Path | None, typer.Argument(help="Default: a simulated plant.")] = None,
-    port: Annotated[str | None, typer.Option(help="Default: a local MicroPython.")] = None,
-    baud: Annotated[int, typer.Option(min=1, help="The port's speed.")] = 115200,
-    tier: Annotated[
-        str | None, typer.Option(help="native or source. Default: native if it can.")
-    ] = None,
-    plot: Plot = None,
-    as_json: Json = False,
-    settings: Settings = None,
-) -> None:
-    """Step a board, the replay and the twin together over serial, and compare them."""
-    loaded = load(mission, settings)
-    with printing.progress_bar("hil") as progress:
-        report = sigmasat.run_hil(
-            loaded, telemetry, port=port, baud=baud, tier=tier, plot=plot, progress=progress
-        )
-    printing.warn_of_flags(report.flags, report.steps)
-    printing.show(report, as_json)
-    if not report.passed:
-        raise typer.Exit(EXIT_DISAGREEMENT)
-
-
+hil.register(app)
 battery.register(app)
+check.register(app)
+flash.register(app)
 
 
 def main() -> None:
