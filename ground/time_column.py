@@ -14,11 +14,12 @@ from sigmasat.ground.errors import InputError
 from sigmasat.ground.times import DAY_S, parse_utc
 
 _CLOCK = re.compile(r"(\d+):([0-5]\d):([0-5]\d(?:[.,]\d+)?)\s*([AP]M)?", re.IGNORECASE)
-_DATE = re.compile(r"(\d{1,4})([-/.])(\d\d?|[A-Za-z]{3})\2(\d{1,4})(?:[T,\s]+(.*))?")
+_DATE = re.compile(r"(\d{1,4})([-/. ])(\d\d?|[A-Za-z]{3})\2(\d{1,4})(?:[T,\s]+(.*))?")
 _ISO = re.compile(r"\d{4}-\d\d-\d\d|\d{8}T")
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _LONGEST_STEP_OVER_MIDNIGHT_S = 3600.0
 _LATEST_UNIX_S = 7_258_118_400.0  # the year 2200
+_SPREADSHEET_DAYS = (36_526.0, 73_051.0)  # the years 2000 and 2100
 
 # Past these shares of the steps, the column is wrong and not just untidy. Half of them repeat
 # when two sensors each write their own row.
@@ -67,7 +68,8 @@ class TimeTexts:
         days = len(self.midnights) + np.cumsum(wraps)
         self._last_s = float(seconds[-1])
         self.midnights += lines[wraps].tolist()
-        return seconds + DAY_S * days
+        seconds += DAY_S * days
+        return seconds
 
     def _patterned(self, text: str) -> float:
         try:
@@ -124,6 +126,17 @@ def _clock_s(text: str) -> float:
     return 3600.0 * hours + 60.0 * int(found[2]) + float(found[3].replace(",", "."))
 
 
+def _are_day_numbers(times: Floats) -> bool:
+    """Whether the steps are round as parts of a day, and not as seconds."""
+    if not _SPREADSHEET_DAYS[0] < times[0] < _SPREADSHEET_DAYS[1] or len(times) < 2:
+        return False
+    steps = np.diff(times.clip(0.0, DAY_S))
+    as_days, as_seconds = (
+        np.abs(x - np.rint(x)).max() < 0.01 for x in (steps * DAY_S, steps * 1e4)
+    )
+    return bool(as_days and not as_seconds and np.median(steps) < 0.1)
+
+
 class TimeCheck:
     """Takes a file's times in order."""
 
@@ -131,19 +144,26 @@ class TimeCheck:
         self._path, self._name = path, name
         self._tick_s = design.tick_s if design.estimators else 0.0
         self._gap_s = max((each.filter.gap_s for each in design.estimators), default=np.inf)
+        self._has_unit = design.file.time_unit is not None
         self._last = np.empty(0)
         self._steps = self._gaps = 0
         self._counts: Counter[str] = Counter()
         self._first: dict[str, int] = {}
 
     def add(self, time_s: Floats, lines: Ints) -> None:
-        if not self._last.size and abs(time_s[0]) > _LATEST_UNIX_S:
+        if not self._last.size and _LATEST_UNIX_S < abs(time_s[0]) < np.inf:
             cause = (
                 f"{self._name} is {time_s[0]:.15g} s, which as a Unix time is past the year 2200"
             )
             raise InputError(
                 f'{self._path}:{lines[0]}: {cause}: set telemetry.time_unit, as to "ms"'
             )
+        if not np.isfinite(time_s).all():
+            return  # the ticker refuses these
+        if not self._last.size and not self._has_unit and _are_day_numbers(time_s):
+            cause = f"{self._name} is {time_s[0]:.15g}, which looks like a spreadsheet's day number"
+            advice = 'save it as a date, or set telemetry.time_unit to "d" or "s"'
+            raise InputError(f"{self._path}:{lines[0]}: {cause}: {advice}")
         steps = np.diff(time_s, prepend=self._last)
         self._last, self._steps = time_s[-1:], self._steps + len(steps)
         self._gaps += int(np.count_nonzero(steps > self._gap_s))

@@ -76,6 +76,10 @@ def _read_keys(path: Path) -> dict[str, Any]:
     try:
         keys = tomllib.loads(text)
     except (ValueError, RecursionError) as error:
+        if "\0" in text:
+            raise InputError(
+                f"{path}: this is not UTF-8 or UTF-16 text: save it as UTF-8"
+            ) from None
         pasted = re.search("[\u2018\u2019\u201c\u201d\u2212\xa0]", text)
         hint = f"; a word processor's {pasted[0]!r} must be typed plainly" if pasted else ""
         raise InputError(f"{path}: not valid TOML: {error}{hint}") from None

@@ -8,7 +8,9 @@ from dataclasses import dataclass
 from sigmasat.ground.tables.sources import Record
 from sigmasat.ground.units import BRACKETED
 
-NUMERIC = re.compile(r"\s*[+\-\u2212]?[.,]?\d[\d\s.,:/+\-eETZAPMUC]*$")  # or a date, or a time
+NUMERIC = re.compile(
+    r"\s*[+\-\u2212\uff0d]?[.,]?\d[\d\s.,'\uff0e:/+\-eETZAPMUC]*$"
+)  # or a date, or a time
 
 
 @dataclass(frozen=True)

@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Iterable
 
+_SIGNS = str.maketrans("\u2212\uff0d\uff0e", "--.")
 _MISSING = {"", "na", "n/a", "null", "none", "#n/a"}
 _EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _PLAIN = re.compile(r"[+-]?\d*([.,])\d+(?:[eE][+-]?\d+)?")
@@ -70,4 +71,4 @@ class Notation:
 
 
 def _trimmed(cell: str) -> str:
-    return cell.strip().replace("\u2212", "-")
+    return cell.strip().translate(_SIGNS)

@@ -2,6 +2,7 @@
 
 import difflib
 import itertools
+import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
@@ -26,6 +27,7 @@ from sigmasat.ground.tables.sources import Record, Sheet, Text, is_workbook, rea
 from sigmasat.ground.units import BRACKETED, unit_named, unit_of_name
 
 _DELIMITERS = ",;\t| "
+_MARKED_NUMBER = re.compile(r"[+\-\u2212\uff0d]?[.,]?\d[\d\s.,'\uff0e]*([eE][+-]?\d+)?")
 _SHEET_ROWS = 2048
 _LEAST_NATIVE_CHARACTERS = 1 << 18  # less does not repay the import
 
@@ -116,7 +118,7 @@ class TableReader:
         self._notation.learn(cells[k] for _, cells in records for k in self._used)
         for line, cells in records:
             for k in self._used:
-                if NUMERIC.match(cells[k]) and not cells[k].isalnum():
+                if _MARKED_NUMBER.fullmatch(cells[k].strip()) and not cells[k].isalnum():
                     cells[k] = Stored(repr(self._number(line, cells[k], k)))
             yield line, cells
 
@@ -195,7 +197,7 @@ class TableReader:
     def _is_units(self, cells: list[str], all_numbers: bool) -> bool:
         if any(map(NUMERIC.match, cells)):
             return False
-        return any(
+        return {*map(tidy, cells)} <= {"", "-"} or any(
             BRACKETED.match(cell) or (unit_named(cell) and (all_numbers or unit_of_name(name)))
             for name, cell in zip(self._header, cells, strict=False)
         )
