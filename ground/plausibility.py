@@ -21,6 +21,7 @@ _LEAST_STEP_C_RATE = 0.02
 _FULL_STEP_C_RATE = 0.3
 _FULL_STEP_SHARE_OF_V = 0.005
 _LEAST_SIGMAS = 4.5
+_SETTLED_SIGMAS = 20.0  # for the usual sign, after which the rest of a long file is not weighed
 
 # Stretches of steady current.
 _STRETCH_SOC = 0.03
@@ -88,6 +89,8 @@ class SignCheck:
     def add(self, rows: Rows) -> None:
         # A block at a time, so that a file and the same columns in memory get the same verdict.
         for first in range(0, len(rows) if self._places else 0, BLOCK_ROWS):
+            if self._steps.sigmas > _SETTLED_SIGMAS:
+                return
             block = rows[first : first + BLOCK_ROWS]
             readings = block.readings[:, self._places]
             low, high = np.transpose([(each.low, each.high) for each in self._channels])

@@ -39,9 +39,10 @@ def parse_plain(
         str(k): polars.Float64 if k in places else polars.String for k in range(width + trails)
     }
     try:
-        frame = polars.read_csv(
+        lazy = polars.scan_csv(
             data, has_header=False, separator=delimiter, schema=kinds, quote_char=None
         )
+        frame = lazy.select(str(k) for k in {*places, label} if k is not None).collect()
     except polars.exceptions.PolarsError:
         return None
     # A row without its first value may be a blank row.
