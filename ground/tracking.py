@@ -1,6 +1,7 @@
 """An engine working through telemetry, with the summary that every command reports."""
 
 from collections import Counter
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,6 +11,7 @@ from sigmasat.ground.determination import undetermined
 from sigmasat.ground.errors import InputError
 from sigmasat.ground.rows import Engine, Estimates, Rows
 from sigmasat.ground.runtime.board import Twin
+from sigmasat.ground.smoothing import Smoother
 from sigmasat.ground.status import Status
 
 
@@ -36,11 +38,11 @@ class FlagCounts:
 
 
 class Tracker:
-    def __init__(self, design: Design, engine: str) -> None:
+    def __init__(self, design: Design, engine: str, smoothed: Iterable[Rows] | None = None) -> None:
         self._design = design
         self._flags = FlagCounts(design)
         self._elapsed_s = 0.0
-        self.engine = make_engine(design, engine)
+        self.engine = make_engine(design, engine, smoothed)
 
     def process(self, rows: Rows) -> Estimates:
         estimates = self.engine.process(rows)
@@ -56,7 +58,12 @@ class Tracker:
         return RunReport(self._flags.rows, self._flags.by_estimator(), groups)
 
 
-def make_engine(design: Design, name: str) -> Engine:
+def make_engine(design: Design, name: str, smoothed: Iterable[Rows] | None = None) -> Engine:
+    """Given all the rows to be `smoothed`, the engine reads them at once."""
+    if smoothed is not None:
+        if name != "twin":
+            raise InputError("--smooth needs --engine twin: a board cannot see ahead")
+        return Smoother(design, smoothed)
     if name == "twin":
         return Twin(design)
     if name != "flight":

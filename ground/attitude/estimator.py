@@ -2,8 +2,10 @@
 
 import copy
 import math
+from typing import NamedTuple
 
 import numpy as np
+from scipy.spatial.transform import Rotation
 
 from sigmasat.ground.arrays import Floats
 from sigmasat.ground.attitude.control import Knowledge
@@ -13,11 +15,19 @@ from sigmasat.ground.attitude.vector import Vector
 from sigmasat.ground.design import CLOCK_COLUMNS
 from sigmasat.ground.models.attitude import BIAS, ERROR, Attitude, error_rotation
 from sigmasat.ground.orbit.environment import surroundings
-from sigmasat.ground.runtime.estimator import Estimator
+from sigmasat.ground.runtime.estimator import Estimator, Restater
 from sigmasat.ground.runtime.kept import Kept
 from sigmasat.ground.times import unix_s_of
 from sigmasat.shared.attitude import COARSE_RAD, FIELD, LAST_DAY, LONGEST_DAY_S, SUN, SUNLIT_SIGMA
 from sigmasat.shared.status import INPUT_HELD, REFERENCE_DOUBTFUL, WEAK_GEOMETRY
+
+_QUATERNION_AND_RATE = 7
+
+
+class _Moment(NamedTuple):
+    rotation: Rotation  # what the filter's error is from
+    gyro_rad_s: Floats
+    noise_rad_s: float
 
 
 class AttitudeEstimator(Estimator):
@@ -73,6 +83,7 @@ class AttitudeEstimator(Estimator):
                 if vector.design.source == FIELD and vector.has_body:
                     self._field_body_nT = self._fusion.without_offset(vector)
         status |= self._fusion.fuse(self.inputs.step)
+        self.began_anew = self._fusion.began_anew
         self.innovations = self._fusion.innovations.ravel().tolist()
         return status
 
@@ -86,40 +97,53 @@ class AttitudeEstimator(Estimator):
     def _finish(self) -> int:
         return WEAK_GEOMETRY if self.filter.sigma[ERROR].max() > COARSE_RAD else 0
 
-    def _report(self, is_step: bool) -> None:
-        known, factor = self._knowledge(), self.filter.factor()[ERROR]
-        w, x, y, z = known.attitude
-        # An error e moves the quaternion by e q / 2, and to second order shortens it.
-        moves = np.array([[x, y, z], [w, z, -y], [-z, w, x], [y, -x, w]]) @ factor / 2.0
-        quaternion_sigma = np.sqrt(
-            np.vecdot(moves, moves) + (known.attitude_sigma_rad**2 / 8.0) ** 2
+    def restater(self) -> Restater:
+        rest = self.derived[2 * (_QUATERNION_AND_RATE + self.filter.space.size) :]
+        moment = self._moment()
+        return lambda mean, covariance: _outputs(moment, mean, covariance) + rest
+
+    def _moment(self) -> _Moment:
+        step = self.inputs.step
+        noise_rad_s = self.filter.space.drift[0] / math.sqrt(step.dt_s) if step.dt_s else 0.0
+        return _Moment(
+            self._model.rotation, np.multiply(step.inputs, self._model.rad_s_per_unit), noise_rad_s
         )
-        values = [*known.attitude, *known.rate_body_rad_s, *self.filter.mean]
-        sigmas = [*quaternion_sigma, *[known.rate_sigma_rad_s] * 3, *self.filter.sigma]
-        self._estimates = [each for pair in zip(values, sigmas, strict=True) for each in pair]
+
+    def _report(self, is_step: bool) -> None:
+        factor = self.filter.factor()
+        self._estimates = _outputs(self._moment(), self.filter.mean, factor @ factor.T)
         if self.design.elements:
             sunlit = 0.0 if self._sky_row is None else self._sky.sunlit[self._sky_row]
             self._estimates += [sunlit, SUNLIT_SIGMA]
         if is_step:
-            self._control.decide(known)
+            self._control.decide(self._knowledge())
         self.derived = self._estimates + self._control.outputs
 
     def _knowledge(self) -> Knowledge:
-        step, mean, sigma, row = (
-            self.inputs.step,
-            self.filter.mean,
-            self.filter.sigma,
-            self._sky_row,
-        )
-        noise_rad_s = self.filter.space.drift[0] / math.sqrt(step.dt_s) if step.dt_s else 0.0
+        values, sigmas = np.reshape(self._estimates, (-1, 2)).T
+        row = self._sky_row
         return Knowledge(
-            step.dt_s,
-            (error_rotation(mean) * self._model.rotation).as_quat(scalar_first=True),
-            float(sigma[ERROR].max()),
-            np.multiply(step.inputs, self._model.rad_s_per_unit) - mean[BIAS],
-            math.hypot(sigma[BIAS].max(), noise_rad_s),
+            self.inputs.step.dt_s,
+            values[:4],
+            float(self.filter.sigma[ERROR].max()),
+            values[4:_QUATERNION_AND_RATE],
+            sigmas[4],
             self._field_body_nT,
             None
             if row is None
             else (self._sky.position_teme_km[row], self._sky.velocity_teme_km_s[row]),
         )
+
+
+def _outputs(moment: _Moment, mean: Floats, covariance: Floats) -> list[float]:
+    """The quaternion, the rate and the state: each value, then its sigma."""
+    w, x, y, z = (error_rotation(mean) * moment.rotation).as_quat(scalar_first=True)
+    sigma = np.sqrt(np.maximum(np.diag(covariance), 0.0))
+    # An error e moves the quaternion by e q / 2, and to second order shortens it.
+    moves = np.array([[x, y, z], [w, z, -y], [-z, w, x], [y, -x, w]]) / 2.0
+    variances = (
+        np.abs(np.vecdot(moves @ covariance[ERROR, ERROR], moves)) + sigma[ERROR].max() ** 4 / 64.0
+    )
+    values = [w, x, y, z, *(moment.gyro_rad_s - mean[BIAS]), *mean]
+    sigmas = [*np.sqrt(variances), *[math.hypot(sigma[BIAS].max(), moment.noise_rad_s)] * 3, *sigma]
+    return [each for pair in zip(values, sigmas, strict=True) for each in pair]

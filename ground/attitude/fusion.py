@@ -29,6 +29,7 @@ class Fusion:
         self._begin_anew((design.initial_sigma_rad or UNKNOWN_RAD) * np.eye(3))
 
     def fuse(self, step: Step) -> int:
+        self.began_anew = False
         self._filter.summarise()
         self.innovations = np.zeros_like(self.innovations)
         present = [vector for vector in self._vectors if vector.present]
@@ -100,6 +101,7 @@ class Fusion:
 
     def _begin_anew(self, errors_rad: Floats) -> None:
         """What was learnt under a wrong attitude is wrong too."""
+        self.began_anew = True
         self._filter.start()
         self._filter.widen(np.eye(self._filter.space.states, 3) @ errors_rad)
         self._filter.summarise()

@@ -16,12 +16,16 @@ from sigmasat.shared.status import LIMITED
 class Filter(ABC):
     """Methods replace arrays and never change them, so a shallow copy is a snapshot."""
 
+    is_sampled = False  # its factor holds the anomalies of its members
+    keeps_moves = False  # for the smoother
+
     def __init__(self, design: EstimatorDesign) -> None:
         self.design = design
         self.model = design.twin_model
         self.space = StateSpace(design)
         self.mean = np.zeros(self.space.size)
         self.sigma = np.zeros(self.space.size)  # as of the last summarise()
+        self.moved: tuple[Floats, Floats] | None = None  # the points before and after a prediction
         self.expected = 0.0
         self.innovation_variance = 0.0
 
@@ -86,7 +90,10 @@ class Filter(ABC):
     def _advanced(self, points: Floats, step: Step) -> Floats:
         """Moves each column through the step, in place."""
         states = self.space.states
+        before = points.copy() if self.keeps_moves and points.shape[1] > 1 else None
         points[:states] = self.model.advance(points[:states], self.space.parameters(points), step)
+        if before is not None:
+            self.moved = (before, points.copy())
         return points
 
     def _observed(self, sensor: int, points: Floats, step: Step) -> Floats:

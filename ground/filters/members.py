@@ -12,6 +12,8 @@ from sigmasat.ground.models.model import Step
 
 
 class MemberFilter(Filter):
+    is_sampled = True
+
     def __init__(self, design: EstimatorDesign) -> None:
         super().__init__(design)
         self.members = design.filter.members

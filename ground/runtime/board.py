@@ -54,12 +54,14 @@ def _track(estimator: Estimator, steps_s: list[float], readings: list[list[float
             estimator.stand_down()
             estimator.forget_innovations()
         statuses.append(estimator.step(dt_s, row) if dt_s >= 0 else TIME_BACKWARD | PREDICTED_ONLY)
+        if estimator.watcher:
+            estimator.watcher(statuses[-1])
         innovations.append(estimator.innovations)
         means.append(estimator.filter.mean)
         sigmas.append(estimator.filter.sigma)
         inputs.append(estimator.inputs.step.inputs)
         derived.append(estimator.derived)
-    values, spreads = _outputs(
+    values, spreads = physical_outputs(
         estimator, *(np.array(each).T for each in (means, sigmas, derived, inputs))
     )
     return Estimates(
@@ -70,7 +72,7 @@ def _track(estimator: Estimator, steps_s: list[float], readings: list[list[float
     )
 
 
-def _outputs(
+def physical_outputs(
     estimator: Estimator, means: Floats, sigmas: Floats, derived: Floats, inputs: Floats
 ) -> tuple[Floats, Floats]:
     """The states if they are shown, the estimated parameters, the derived, then the model's own."""

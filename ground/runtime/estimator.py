@@ -3,9 +3,11 @@
 import copy
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 
 from sigmasat.ground.arrays import Floats
 from sigmasat.ground.design import Design, EstimatorDesign
+from sigmasat.ground.errors import InputError
 from sigmasat.ground.filters.filter import Filter
 from sigmasat.ground.filters.kinds import TWIN_FILTERS
 from sigmasat.ground.runtime.inputs import Inputs
@@ -17,12 +19,17 @@ from sigmasat.shared.status import (
     ROLLED_BACK,
 )
 
+# From another mean and covariance at one row, to the derived outputs there.
+Restater = Callable[[Floats, Floats], list[float]]
+
 
 class Estimator(ABC):
     def __init__(self, board: Design, design: EstimatorDesign) -> None:
         self.board, self.design = board, design
         self.filter: Filter = TWIN_FILTERS[design.filter.kind](design)
         self.derived: list[float] = []  # each value, then its sigma
+        self.watcher: Callable[[int], None] | None = None
+        self.began_anew = False  # in the last step, of its own accord
         self.start()
 
     def start(self) -> None:
@@ -67,6 +74,13 @@ class Estimator(ABC):
         first = 2 * (len(self.design.outputs) - len(self.design.reported)) - len(self.derived)
         self.derived = estimates[first : first + len(self.derived)]
 
+    def watch(self, watcher: Callable[[int], None]) -> None:
+        """For the smoother: calls this with each row's status, and keeps what the row predicted."""
+        self.watcher, self.filter.keeps_moves = watcher, True
+
+    def restater(self) -> Restater:
+        raise InputError(f"{self.design.name}: this method cannot be smoothed")
+
     def forget_innovations(self) -> None:
         self.innovations = [0.0] * (2 * len(self.design.channels))  # each, then its sigma
 
@@ -95,10 +109,13 @@ class Estimator(ABC):
 
     def _attempt(self, readings: list[float]) -> int:
         step, status = self.inputs.step, 0
+        self.filter.moved = None
         self._begin()
         if step.dt_s > 0.0 and not self.filter.model.still:
             status = self.filter.predict(step)
             self.inputs.widen_for_unseen(self.filter)
+        if self.watcher:
+            self.predicted = (self.filter.mean, self.filter.factor())
         status |= self._fuse(readings)
         # The mean before the bounds, which would hide an infinity.
         mean = self.filter.mean

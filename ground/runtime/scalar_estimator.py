@@ -1,6 +1,11 @@
 """The twin's usual estimator: each sensor is one number, and the outputs are the state itself."""
 
-from sigmasat.ground.runtime.estimator import Estimator
+import copy
+
+import numpy as np
+
+from sigmasat.ground.arrays import Floats
+from sigmasat.ground.runtime.estimator import Estimator, Restater
 from sigmasat.ground.runtime.kept import Kept
 from sigmasat.ground.runtime.sensors import SensorGate
 from sigmasat.shared.constants import HUGE
@@ -12,6 +17,25 @@ class ScalarEstimator(Estimator):
         super().adopt(kept, estimates)
         for gate in self._gates:
             gate.adopt(kept.below("sensors"))
+
+    def restater(self) -> Restater:
+        if not self.design.derived:
+            return _nothing
+        model, step, space = copy.copy(self.filter.model), self.inputs.step, self.filter.space
+
+        def restate(mean: Floats, covariance: Floats) -> list[float]:
+            """Derived outputs are linear, so a unit along each state gives their slopes."""
+            points = mean[:, None] + np.eye(len(mean), len(mean) + 1)
+            derived = []
+            for channel, output in enumerate(self.design.derived, start=len(self.design.sensors)):
+                values = model.observe(
+                    channel, points[: space.states], space.parameters(points), step
+                )
+                slopes = values[:-1] - values[-1]
+                derived += [values[-1] + output.reference, abs(slopes @ covariance @ slopes) ** 0.5]
+            return derived
+
+        return restate
 
     def _start_parts(self) -> None:
         design = self.design
@@ -41,3 +65,7 @@ class ScalarEstimator(Estimator):
             return ROLLED_BACK
         self.derived = derived
         return 0
+
+
+def _nothing(mean: Floats, covariance: Floats) -> list[float]:
+    return []

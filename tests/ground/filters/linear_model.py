@@ -14,6 +14,7 @@ from sigmasat.ground.design import (
 from sigmasat.ground.mission.schema import FilterSection
 from sigmasat.ground.models.model import Model
 from sigmasat.ground.runtime.board import Twin
+from sigmasat.ground.smoothing import Smoother
 from sigmasat.ground.telemetry import rows_from_columns
 from sigmasat.ground.toolchain.program import make_program
 from sigmasat.ground.toolchain.replay import Replay
@@ -89,6 +90,8 @@ def run_linear(engine, model, readings, sensor_sigma, initial_sigma, **filter_ke
     design = Design((estimator,), columns, "time_s", 0.001)
     given = {f"z{k}": readings[:, k] for k in range(sensors)}
     rows = rows_from_columns(design, {"time_s": np.arange(len(readings)), **given})
+    if engine == "smoother":
+        return Smoother(design, [rows]).process(rows)
     if engine == "twin":
         return Twin(design).process(rows)
     stand_in = {"sigmasat.onboard.models.linear": Source("linear.py", ONBOARD)}
