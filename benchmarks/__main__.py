@@ -2,12 +2,15 @@
 
 import sys
 
-from benchmarks import attitude, battery, ensemble
+from benchmarks import attitude, battery, ensemble, files, scaling
 from validation.figures import publish
 
-sys.exit(
-    publish(
-        ["speed.md"],
-        {"battery": battery.figures, "ensemble": ensemble.figures, "attitude": attitude.figures},
-    )
-)
+STUDIES = {
+    "battery": battery.figures,
+    "ensemble": ensemble.figures,
+    "attitude": attitude.figures,
+    "scaling": scaling.figures,
+    "files": files.figures,
+}
+
+sys.exit(publish(["speed.md", "files.md"], STUDIES))

@@ -34,9 +34,9 @@ def least_heap_bytes() -> int:
 def figures() -> Iterator[Figure]:
     instructions = cost_on("armv7emsp", example("imu")).instructions_per_step
     assert instructions
-    yield at_most("Filter step with two vectors, Cortex-M4F", instructions, 40_000, "instructions")
+    yield at_most("Filter step with two vectors, Cortex-M4F", instructions, 26_666, "instructions")
     yield at_most(
-        "References at degree 10, Cortex-M4F", update_instructions(), 30_000, "instructions"
+        "References at degree 10, Cortex-M4F", update_instructions(), 20_000, "instructions"
     )
     yield at_most(
         "Smallest heap that the CubeSat passes `hil` in", least_heap_bytes(), 128_000, "bytes"

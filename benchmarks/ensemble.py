@@ -67,7 +67,7 @@ def filterpy_upper_C(mission: sigmasat.Mission, rows: Rows) -> Floats:
     return np.array(estimates)
 
 
-def ladder(nodes: int, **filter_keys: Any) -> sigmasat.Mission:
+def ladder(nodes: int, estimates: bool = True, **filter_keys: Any) -> sigmasat.Mission:
     """Two rows of nodes with rungs between them. Each radiates, and the first is heated."""
     names = [f"n{k}" for k in range(nodes)]
     rails = [pair for row in (names[0::2], names[1::2]) for pair in pairwise(row)]
@@ -76,7 +76,10 @@ def ladder(nodes: int, **filter_keys: Any) -> sigmasat.Mission:
     thermal = {
         "filter": filter_keys,
         "initial_sigma_K": 2.0,
-        "parameters": {name: {"initial": guess, "sigma": 0.2} for name, guess in guesses.items()},
+        "parameters": {
+            name: {"initial": guess, "sigma": 0.2, "estimate": estimates}
+            for name, guess in guesses.items()
+        },
         "nodes": {name: {"capacity_J_K": 50.0} for name in names} | {"space": {"boundary_C": -270}},
         "links": [
             *({"between": list(pair), "conductance_W_K": "rail"} for pair in rails),
@@ -117,5 +120,5 @@ def figures() -> Iterator[Figure]:
     cost = cost_on("armv7emsp", ladder(12, kind="ensemble", members=24))
     assert cost.instructions_per_step and cost.stack_bytes
     what = "12 nodes, 4 parameters, 24 members"
-    yield at_most(f"{what}, Cortex-M4F", cost.instructions_per_step, 400_000, "instructions")
+    yield at_most(f"{what}, Cortex-M4F", cost.instructions_per_step, 266_666, "instructions")
     yield at_most(f"{what}, RAM with stack", cost.ram_bytes + cost.stack_bytes, 16_000, "bytes")

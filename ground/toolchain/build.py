@@ -30,6 +30,7 @@ class BuildReport:
     ram_bytes: int  # without the stack
     stack_bytes: int | None
     instructions_per_step: int | None
+    worst_instructions_per_step: int | None
 
 
 def build(mission: Mission, arch: str, output: PathLike) -> BuildReport:
@@ -45,10 +46,11 @@ def build(mission: Mission, arch: str, output: PathLike) -> BuildReport:
     if architecture:
         cost = measure(mission, program, architecture)
         sizes = (cost.code_bytes, program.memory_bytes, cost.stack_bytes)
-        report = BuildReport(*identity, *sizes, cost.instructions_per_step)
+        steps = (cost.instructions_per_step, cost.worst_instructions_per_step)
+        report = BuildReport(*identity, *sizes, *steps)
     else:
         report = BuildReport(
-            *identity, sum(map(len, files.values())), program.memory_bytes, None, None
+            *identity, sum(map(len, files.values())), program.memory_bytes, None, None, None
         )
     package = {"version": f"{arch}-{report.mission_hash}", "urls": [[name, name] for name in files]}
     files[_MIP_PACKAGE] = json.dumps(package).encode() + b"\n"

@@ -28,6 +28,7 @@ def test_a_new_user_goes_from_init_to_a_checked_board(tmp_path):
     cost = json.loads(built.stdout)
     assert 0 < cost["code_bytes"] < (tmp_path / "b/sigmasat/native.mpy").stat().st_size
     assert min(cost["ram_bytes"], cost["stack_bytes"], cost["instructions_per_step"]) > 0
+    assert cost["worst_instructions_per_step"] > cost["instructions_per_step"]
     assert "static void Battery__prepare(" in (tmp_path / "b/sigmasat.c").read_text()
     verdict = json.loads(checked.stdout)
     assert (verdict["passed"], verdict["steps"], verdict["bit_exact"]) == (True, 201, True)
@@ -39,7 +40,7 @@ def test_a_new_user_goes_from_init_to_a_checked_board(tmp_path):
     ("model", "old", "new", "mission", "tier"),
     [
         ("battery", "SECONDS_PER_HOUR = 3600.0", "SECONDS_PER_HOUR = 3300.0", "battery", "native"),
-        ("battery", "drop_V += x[", "drop_V -= x[", "battery", "source"),
+        ("battery", "stored_V += x[", "stored_V -= x[", "battery", "source"),
         ("thermal", "heat_W[other] -= flow_W", "heat_W[other] -= 0.99 * flow_W", "rod", "native"),
     ],
 )
