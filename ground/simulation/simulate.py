@@ -1,6 +1,7 @@
 """Makes a mission's telemetry from its [simulation] section, with the truth beside it."""
 
 from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -18,6 +19,7 @@ from sigmasat.ground.mission.overrides import merged
 from sigmasat.ground.mission.schema import KeyProblem
 from sigmasat.ground.mission.simulation import SimulationSection
 from sigmasat.ground.rows import BLOCK_ROWS, Rows, Ticker
+from sigmasat.ground.simulation.mapping import SourceColumns
 from sigmasat.ground.simulation.orbit import circular_lighting
 from sigmasat.ground.simulation.plant import Plant
 from sigmasat.ground.simulation.signals import generator, middles_s, signal_values
@@ -30,15 +32,37 @@ TRUE_PREFIX = "true_"
 
 
 def simulate(mission: Mission, output: PathLike | None = None) -> dict[str, Floats] | None:
-    """Writes simulated telemetry and its `true_` columns to a CSV file, or else returns them."""
-    if output is None:
-        blocks = list(simulated_blocks(mission))
-        return {name: np.concatenate([block[name] for block in blocks]) for name in blocks[0]}
-    refuse_overwrite(Path(output), *mission.files())
-    with writing_table(Path(output)) as table:
-        for block in simulated_blocks(mission):
-            table.write(block)
+    """Writes simulated telemetry and its `true_` columns to a CSV file, or else returns them.
+
+    The readings are named and scaled as the mission's [telemetry] map expects to find them.
+    """
+    source = SourceColumns(mission.design)
+    with _naming(mission):
+        if output is None:
+            blocks = [source.columns(block) for block in simulated_blocks(mission)]
+            return {name: np.concatenate([block[name] for block in blocks]) for name in blocks[0]}
+        refuse_overwrite(Path(output), *mission.files())
+        if source.is_plain:
+            with writing_table(Path(output)) as table:
+                for block in simulated_blocks(mission):
+                    table.write(block)
+        else:
+            write_exactly(mission, Path(output))
     return None
+
+
+def write_exactly(mission: Mission, output: Path) -> None:
+    """With every digit, so that a run over the file repeats one over the simulation."""
+    with _naming(mission):
+        SourceColumns(mission.design).write(simulated_blocks(mission), output)
+
+
+@contextmanager
+def _naming(mission: Mission) -> Iterator[None]:
+    try:
+        yield
+    except KeyProblem as problem:
+        raise InputError(f"{mission.path}: {problem}") from None
 
 
 def simulation_of(mission: Mission) -> SimulationSection:
@@ -50,6 +74,13 @@ def simulation_of(mission: Mission) -> SimulationSection:
 def simulated_rows(
     mission: Mission, block_rows: int = BLOCK_ROWS, pilot: "Pilot | None" = None
 ) -> Iterator[Rows]:
+    return (rows for rows, _ in rows_and_blocks(mission, block_rows, pilot))
+
+
+def rows_and_blocks(
+    mission: Mission, block_rows: int = BLOCK_ROWS, pilot: "Pilot | None" = None
+) -> Iterator[tuple[Rows, dict[str, Floats]]]:
+    """The block also has the truth of what is not estimated."""
     design, ticker = mission.design, Ticker(mission.design)
     for block in simulated_blocks(mission, block_rows, pilot):
         time_s = block[design.time_column]
@@ -57,17 +88,15 @@ def simulated_rows(
         readings = np.array([block.get(column, missing) for column in design.columns]).T
         rows = ticker.rows(time_s, readings, lambda _: f"{mission.path}: simulation.step_s")
         truth = [block.get(TRUE_PREFIX + name, missing) for name in design.outputs]
-        yield replace(rows, truth=np.array(truth).T)
+        yield replace(rows, truth=np.array(truth).T), block
 
 
 def simulated_blocks(
     mission: Mission, block_rows: int = BLOCK_ROWS, pilot: "Pilot | None" = None
 ) -> Iterator[dict[str, Floats]]:
     """`pilot` commands the coils, if there are any. By default it is the flight code."""
-    try:
+    with _naming(mission):
         yield from _blocks(mission, block_rows, pilot)
-    except KeyProblem as problem:
-        raise InputError(f"{mission.path}: {problem}") from None
 
 
 def _blocks(
