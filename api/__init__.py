@@ -10,6 +10,7 @@ __version__ = "0.1.0"
 
 if TYPE_CHECKING:
     from sigmasat.ground.calibration import calibrate as calibrate
+    from sigmasat.ground.campaign.conduct import campaign as campaign
     from sigmasat.ground.errors import BoardError as BoardError
     from sigmasat.ground.errors import BuildError as BuildError
     from sigmasat.ground.errors import InputError as InputError
@@ -27,6 +28,7 @@ if TYPE_CHECKING:
     from sigmasat.ground.simulation.simulate import simulate as simulate
     from sigmasat.ground.status import Status as Status
     from sigmasat.ground.toolchain.build import build as build
+    from sigmasat.ground.tuning import tune as tune
     from sigmasat.ground.uplink import uplink as uplink
     from sigmasat.ground.xtce import dictionary as dictionary
     from sigmasat.hil.bench import run_hil as run_hil
@@ -42,6 +44,7 @@ _HOMES = {
     "Status": "ground.status",
     "build": "ground.toolchain.build",
     "calibrate": "ground.calibration",
+    "campaign": "ground.campaign.conduct",
     "check": "hil.check.run",
     "dictionary": "ground.xtce",
     "estimate": "ground.run",
@@ -55,6 +58,7 @@ _HOMES = {
     "run": "ground.run",
     "run_hil": "hil.bench",
     "sensitivity": "ground.sensitivity",
+    "tune": "ground.tuning",
     "uplink": "ground.uplink",
     "simulate": "ground.simulation.simulate",
 }

@@ -7,8 +7,18 @@ from typing import Annotated
 import typer
 
 import sigmasat
-from sigmasat.cli import battery, check, flash, hil, printing
-from sigmasat.cli.options import Engine, Json, MissionPath, Output, Plot, Settings, Telemetry, load
+from sigmasat.cli import battery, campaign, check, flash, hil, printing, tune
+from sigmasat.cli.options import (
+    Engine,
+    Json,
+    MissionPath,
+    Output,
+    Plot,
+    Report,
+    Settings,
+    Telemetry,
+    load,
+)
 from sigmasat.ground.errors import SigmasatError
 
 EXIT_DISAGREEMENT = 1
@@ -62,8 +72,10 @@ def run(
     telemetry: Telemetry,
     output: Output,
     engine: Engine = "twin",
+    smooth: Annotated[bool, typer.Option("--smooth", help="Use the later rows too.")] = False,
     innovations: Annotated[bool, typer.Option("--innovations", help="Write them too.")] = False,
     plot: Plot = None,
+    report: Report = None,
     settings: Settings = None,
 ) -> None:
     """Estimate from telemetry."""
@@ -73,8 +85,10 @@ def run(
             telemetry,
             output,
             engine=engine,
+            smooth=smooth,
             innovations=innovations,
             plot=plot,
+            report=report,
         )
     )
 
@@ -156,8 +170,10 @@ def uplink(
 
 hil.register(app)
 battery.register(app)
+campaign.register(app)
 check.register(app)
 flash.register(app)
+tune.register(app)
 
 
 def main() -> None:

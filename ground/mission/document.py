@@ -8,6 +8,7 @@ from pydantic import Field
 from sigmasat.ground.design import CLOCK_COLUMNS, Design, EstimatorDesign, Reading
 from sigmasat.ground.mission.attitude import AttitudeSection
 from sigmasat.ground.mission.battery import BatterySection
+from sigmasat.ground.mission.campaign import CampaignSection
 from sigmasat.ground.mission.custom import CustomSection
 from sigmasat.ground.mission.flux import FluxSection
 from sigmasat.ground.mission.schema import EstimatorSection, KeyProblem, Section
@@ -27,6 +28,7 @@ class Document(Section):
     telemetry: TelemetrySection = TelemetrySection()
     board: BoardSection = BoardSection()
     simulation: SimulationSection | None = None
+    campaign: CampaignSection = CampaignSection()
 
     # One line for each kind of estimator. They step, and report, in this order.
     attitude: AttitudeSection | None = None
