@@ -8,7 +8,7 @@ import typer
 
 import sigmasat
 from sigmasat.cli import printing
-from sigmasat.cli.options import Json, MissionPath, Output, Plot, Settings, load
+from sigmasat.cli.options import Json, MissionPath, Output, Plot, Report, Settings, load
 
 _MOST_SPANS = 40
 
@@ -18,21 +18,22 @@ def check(
     downlink: Annotated[Path, typer.Argument(help="Packets, or a table of inputs and estimates.")],
     tier: Annotated[str, typer.Option(help="The board's: native or source.")] = "native",
     plot: Plot = None,
+    report: Report = None,
     as_json: Json = False,
     settings: Settings = None,
 ) -> None:
     """Cross-check a recorded downlink against the replay and the twin."""
-    report = sigmasat.check(load(mission, settings), downlink, tier=tier, plot=plot)
+    found = sigmasat.check(load(mission, settings), downlink, tier=tier, plot=plot, report=report)
     if as_json:
-        printing.show(report, as_json)
+        printing.show(found, as_json)
     else:
-        facts = {k: v for k, v in vars(report).items() if k not in ("spans", "trace")}
+        facts = {k: v for k, v in vars(found).items() if k not in ("spans", "trace")}
         printing.show(SimpleNamespace(**facts), as_json)
-        for span in report.spans[:_MOST_SPANS]:
+        for span in found.spans[:_MOST_SPANS]:
             print(span)
-        if len(report.spans) > _MOST_SPANS:
-            print(f"and {len(report.spans) - _MOST_SPANS} more spans, which --json lists")
-    if not report.passed:
+        if len(found.spans) > _MOST_SPANS:
+            print(f"and {len(found.spans) - _MOST_SPANS} more spans, which --json lists")
+    if not found.passed:
         raise typer.Exit(1)
 
 

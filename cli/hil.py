@@ -8,7 +8,7 @@ import typer
 
 import sigmasat
 from sigmasat.cli import printing
-from sigmasat.cli.options import Json, MissionPath, Plot, Settings, load
+from sigmasat.cli.options import Json, MissionPath, Plot, Report, Settings, load
 
 _EXIT_FAILED = 1
 _FAULT_HELP = (
@@ -30,6 +30,7 @@ def hil(
     record: Annotated[Path | None, typer.Option(help="Write the run as CCSDS packets.")] = None,
     junit: Annotated[Path | None, typer.Option(help="Write the verdict as JUnit XML.")] = None,
     plot: Plot = None,
+    report: Report = None,
     as_json: Json = False,
     settings: Settings = None,
 ) -> None:
@@ -38,11 +39,11 @@ def hil(
     from sigmasat.hil.faults import parse_faults
     from sigmasat.hil.junit import reporting_errors
 
-    check_outputs([record, junit, plot], [mission, telemetry])
+    check_outputs([record, junit, plot, report], [mission, telemetry])
     with reporting_errors(junit, mission.name):
         loaded, faults = load(mission, settings), parse_faults(fault or [])
     with printing.progress_bar("hil") as progress:
-        report = sigmasat.run_hil(
+        found = sigmasat.run_hil(
             loaded,
             telemetry,
             port=port,
@@ -53,11 +54,12 @@ def hil(
             record=record,
             junit=junit,
             plot=plot,
+            report=report,
             progress=progress,
         )
-    printing.warn_of_flags(report.flags, report.steps)
-    printing.show(report if as_json else _readable(vars(report), report.checks), as_json)
-    if not report.passed:
+    printing.warn_of_flags(found.flags, found.steps)
+    printing.show(found if as_json else _readable(vars(found), found.checks), as_json)
+    if not found.passed:
         raise typer.Exit(_EXIT_FAILED)
 
 

@@ -14,6 +14,7 @@ Telemetry = Annotated[Path, typer.Argument(help="A file of readings.")]
 Engine = Annotated[str, typer.Option(help="twin (float64) or flight (the board's code).")]
 Output = Annotated[Path, typer.Option("-o", "--output", help="The file to write.")]
 Plot = Annotated[Path | None, typer.Option(help="Also plot, to a .png, .svg or .pdf file.")]
+Report = Annotated[Path | None, typer.Option(help="Also write a report, to an .html file.")]
 Json = Annotated[bool, typer.Option("--json", help="Print the report as JSON.")]
 Settings = Annotated[
     list[str] | None,

@@ -12,6 +12,7 @@ from sigmasat.ground.arrays import Floats
 from sigmasat.ground.design import Design
 from sigmasat.ground.errors import InputError
 from sigmasat.ground.files import PathLike, replacing
+from sigmasat.ground.panels import Panel, headlines, limits, make_panels
 from sigmasat.ground.rows import Estimates, Rows
 
 if TYPE_CHECKING:
@@ -19,8 +20,8 @@ if TYPE_CHECKING:
 
 _MOST_POINTS = 4000
 _FORMATS = (".png", ".svg", ".pdf")
-_PANELS_ACROSS = 4
-_MOST_PANELS = 40
+_MOST_PANELS = 16
+_CHOSEN_PANELS = 9
 GAP = "gap"
 
 
@@ -58,47 +59,50 @@ def check_plot_path(path: PathLike | None, output: PathLike | None = None) -> No
 
 
 def plot_estimates(path: Path, design: Design, trace: Trace, title: str) -> None:
-    """One panel for each estimate. A trace may also hold `truth` columns and a `gap`."""
+    """A panel for each estimate, or a chosen few of many. A trace may hold `truth` and a `gap`."""
     from matplotlib.figure import Figure
 
     series = trace.series
-    outputs = design.outputs[:_MOST_PANELS]
-    panels = len(outputs) + (GAP in series)
-    across = min(panels, _PANELS_ACROSS)
-    down = math.ceil(panels / across)
-    figure = Figure(figsize=(max(3.3 * across, 7.0), 1.9 * down + 1.0), layout="constrained")
-    axes = [figure.add_subplot(down, across, k + 1) for k in range(panels)]
+    panels = make_panels(
+        design, series["values"], series["sigmas"], series["readings"], series.get("truth")
+    )
+    if len(panels) > _MOST_PANELS:
+        panels = headlines(design, panels, _CHOSEN_PANELS - (GAP in series))
+        title += f"\n{len(panels)} panels chosen from {len(design.outputs)} outputs"
+    count = len(panels) + (GAP in series)
+    across = min(count, 3 if count <= _CHOSEN_PANELS else 4)
+    down = math.ceil(count / across)
+    figure = Figure(figsize=(max(3.5 * across, 7.0), 1.9 * down + 1.0), layout="constrained")
+    axes = [figure.add_subplot(down, across, k + 1) for k in range(count)]
     minutes = (series["time_s"] - series["time_s"][0]) / 60.0
-    for k, name in enumerate(outputs):
-        _draw_estimate(axes[k], minutes, series, k)
-        if name in design.columns:
-            readings = series["readings"][:, design.columns.index(name)]
-            axes[k].plot(minutes, readings, ".", ms=1, color="0.6", zorder=1, label="reading")
-        axes[k].set_title(name, fontsize=10, parse_math=False)
+    for each, panel in zip(axes, panels, strict=False):
+        _draw(each, minutes, panel)
     if GAP in series:
         axes[-1].semilogy(minutes, np.maximum(series[GAP], 1e-9), color="C2", linewidth=0.7)
         axes[-1].set_title("board less twin, worst state (sigmas)", fontsize=10)
+        axes[-1].set_ylim(top=max(axes[-1].get_ylim()[1], 1.0))
+        axes[-1].minorticks_off()
+        axes[-1].tick_params(labelsize=8)
     for each in axes[-across:]:
         each.set_xlabel("minutes")
     legend = {n: h for a in axes for h, n in zip(*a.get_legend_handles_labels(), strict=True)}
     figure.legend(legend.values(), legend, loc="outside lower center", ncols=4, markerscale=8)
-    left_out = len(design.outputs) - len(outputs)
-    figure.suptitle(title + (f" ({left_out} more not shown)" if left_out else ""), parse_math=False)
+    figure.suptitle(title, parse_math=False)
     with replacing(path) as draft:
         figure.savefig(draft, format=path.suffix[1:].lower(), dpi=100)
 
 
-def _draw_estimate(axes: Axes, minutes: Floats, series: dict[str, Floats], k: int) -> None:
-    value, band = series["values"][:, k], 3.0 * series["sigmas"][:, k]
-    axes.fill_between(minutes, value - band, value + band, alpha=0.25, lw=0, label="3 sigma")
-    axes.plot(minutes, value, linewidth=1.0, label="estimate")
-    # The prior's wide band would flatten everything else.
-    settled = slice(len(value) // 20, None)
-    shown = [value, (value - band)[settled], (value + band)[settled]]
-    if "truth" in series and np.isfinite(series["truth"][:, k]).all():
-        shown.append(series["truth"][:, k])
-        axes.plot(minutes, shown[-1], "k--", linewidth=0.8, label="simulated truth")
-    low, high = np.concatenate(shown).min(), np.concatenate(shown).max()
-    if high > low:
-        axes.set_ylim(low - 0.05 * (high - low), high + 0.05 * (high - low))
+def _draw(axes: Axes, minutes: Floats, panel: Panel) -> None:
+    axes.fill_between(minutes, panel.low, panel.high, alpha=0.25, lw=0, label="3 sigma")
+    axes.plot(minutes, panel.value, linewidth=1.0, label="estimate")
+    lines = [] if panel.is_error else [panel.value]
+    if panel.truth is not None and np.isfinite(panel.truth).all():
+        lines.append(panel.truth)
+        axes.plot(minutes, panel.truth, "k--", linewidth=0.8, label="simulated truth")
+    if panel.reading is not None:
+        axes.plot(minutes, panel.reading, ".", ms=1, color="0.6", zorder=1, label="reading")
+    axes.set_ylim(limits(lines, [panel.value, panel.low, panel.high]))
+    named = panel.name.startswith(panel.estimator)
+    title = panel.name if named else f"{panel.estimator}: {panel.name}"
+    axes.set_title(title, fontsize=10, parse_math=False)
     axes.tick_params(labelsize=8)

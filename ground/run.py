@@ -12,6 +12,9 @@ from sigmasat.ground.arrays import Floats, Ints
 from sigmasat.ground.files import PathLike, refuse_overwrite
 from sigmasat.ground.mission.load import Mission
 from sigmasat.ground.plots import Trace, check_plot_path, plot_estimates
+from sigmasat.ground.report.history import History
+from sigmasat.ground.report.markup import check_report_path
+from sigmasat.ground.report.page import write_run_page
 from sigmasat.ground.rows import BLOCK_ROWS
 from sigmasat.ground.tables import writing_table
 from sigmasat.ground.telemetry import for_rows, for_telemetry, read_telemetry, rows_from_columns
@@ -25,12 +28,15 @@ def estimate(
     columns: Mapping[str, ArrayLike],
     *,
     engine: str = "twin",
+    smooth: bool = False,
     innovations: bool = False,
 ) -> dict[str, Floats | Ints]:
     """Estimates from columns in memory. Returns the columns that run() would write."""
     design = mission.design
     rows = rows_from_columns(design, columns)
-    estimates = make_engine(for_rows(mission, rows).design, engine).process(rows)
+    estimates = make_engine(
+        for_rows(mission, rows).design, engine, [rows] if smooth else None
+    ).process(rows)
     return {design.time_column: rows.time_s, **estimates.columns(design, innovations)}
 
 
@@ -40,14 +46,21 @@ def run(
     output: PathLike,
     *,
     engine: str = "twin",
+    smooth: bool = False,
     innovations: bool = False,
     plot: PathLike | None = None,
+    report: PathLike | None = None,
 ) -> RunReport:
     """Estimates from a telemetry file into a CSV file, with the twin or the flight code."""
     design = for_telemetry(mission, telemetry).design
     refuse_overwrite(Path(output), Path(telemetry), *mission.files())
     check_plot_path(plot, output)
-    tracker, trace = Tracker(design, engine), Trace()
+    check_report_path(report, output, telemetry, *mission.files())
+    history = History(design)
+    tracker, trace = (
+        Tracker(design, engine, read_telemetry(design, Path(telemetry)) if smooth else None),
+        Trace(),
+    )
     warnings: list[str] = []
     block_rows = BLOCK_ROWS * min(max(_BLOCK_OUTPUTS // len(design.outputs), 1), 8)
     with writing_table(Path(output)) as table:
@@ -62,6 +75,12 @@ def run(
             table.write({design.time_column: rows.times(), **columns})
             if plot:
                 trace.add(rows, estimates)
+            if report:
+                history.add(rows, estimates, estimates.innovations)
         if plot:
             plot_estimates(Path(plot), design, trace, f"{Path(telemetry).name}: {engine} engine")
-    return replace(tracker.report(), warnings=tuple(warnings))
+        found = replace(tracker.report(), warnings=tuple(warnings))
+        if report:
+            subject = f"{mission.path.name} on {Path(telemetry).name}: {engine} engine"
+            write_run_page(Path(report), subject + ", smoothed" * smooth, history, found)
+    return found

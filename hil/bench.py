@@ -15,10 +15,12 @@ from sigmasat.ground.files import PathLike, refuse_overwrite
 from sigmasat.ground.mission.load import Mission
 from sigmasat.ground.packets import Packet, PacketCodec, parse_frame
 from sigmasat.ground.plots import Trace, check_plot_path, plot_estimates
+from sigmasat.ground.report.history import History
+from sigmasat.ground.report.markup import check_report_path
 from sigmasat.ground.rows import BLOCK_ROWS, Rows
 from sigmasat.ground.runtime.board import Twin
 from sigmasat.ground.simulation.simulate import simulated_rows, simulation_of, steers
-from sigmasat.ground.telemetry import read_telemetry
+from sigmasat.ground.telemetry import for_telemetry, read_telemetry
 from sigmasat.ground.toolchain.bundle import bundle_files
 from sigmasat.ground.toolchain.program import Program
 from sigmasat.ground.toolchain.replay import Replay
@@ -29,6 +31,7 @@ from sigmasat.hil.faults import Faults, FaultySensors
 from sigmasat.hil.flash_slots import Flashed, flashed_bundle
 from sigmasat.hil.junit import reporting_errors, write_junit
 from sigmasat.hil.local import local_board
+from sigmasat.hil.pages import write_hil_page
 from sigmasat.hil.recording import Recorder, recording
 from sigmasat.hil.repl import Repl, connect
 from sigmasat.hil.report import HilReport
@@ -50,26 +53,34 @@ def run_hil(
     record: PathLike | None = None,
     junit: PathLike | None = None,
     plot: PathLike | None = None,
+    report: PathLike | None = None,
     progress: Progress | None = None,
 ) -> HilReport:
     """Checks a board, by default a local MicroPython, on telemetry that is by default simulated.
 
     The tier is native where the board can load it. `progress` gets the steps done and in all.
     """
-    check_outputs([record, junit, plot], [mission.path, telemetry])
+    check_outputs([record, junit, plot, report], [mission.path, telemetry])
     start_s = time.monotonic()
     with reporting_errors(Path(junit) if junit else None, mission.path.name):
         check_plot_path(plot)
+        check_report_path(report, *mission.files())
         chosen = Faults(faults, fault_seed)
-        report, trace = run_bench(mission, telemetry, port, baud, tier, chosen, record, progress)
+        mission = for_telemetry(mission, telemetry) if telemetry else mission
+        history = History(mission.design) if report else None
+        found, trace = run_bench(
+            mission, telemetry, port, baud, tier, chosen, record, progress, history
+        )
+        source = Path(telemetry).name if telemetry else "simulated telemetry"
+        subject = f"{mission.path.name} on {source}: {found.runtime}, {found.tier} tier"
+        if report and history:
+            write_hil_page(Path(report), subject, history, found)
         if plot:
-            source = Path(telemetry).name if telemetry else "simulated telemetry"
-            title = f"{mission.path.name} on {source}: {report.runtime}, {report.tier} tier: "
-            verdict = "passed" if report.passed else "FAILED"
-            plot_estimates(Path(plot), mission.design, trace, title + verdict)
+            verdict = "passed" if found.passed else "FAILED"
+            plot_estimates(Path(plot), mission.design, trace, f"{subject}: {verdict}")
     if junit:
-        write_junit(Path(junit), mission.path.name, report, time.monotonic() - start_s)
-    return report
+        write_junit(Path(junit), mission.path.name, found, time.monotonic() - start_s)
+    return found
 
 
 def check_outputs(outputs: list[PathLike | None], inputs: list[PathLike | None]) -> None:
@@ -94,11 +105,16 @@ def run_bench(
     faults: Faults,
     record: PathLike | None,
     progress: Progress | None,
+    history: History | None,
 ) -> tuple[HilReport, Trace]:
     if tier not in (None, "native", "source"):
         raise InputError(f"unknown tier {tier!r}: choose native or source")
     # A file is read through first, so that a bad row does not end a long run.
-    total = sum(map(len, _rows(mission, telemetry))) if telemetry else simulation_of(mission).rows
+    warnings: list[str] = []
+    if telemetry:
+        total = sum(map(len, read_telemetry(mission.design, Path(telemetry), warnings=warnings)))
+    else:
+        total = simulation_of(mission).rows
     next(_rows(mission, telemetry, 1))
     with ExitStack() as stack:
         recorder = stack.enter_context(recording(Path(record), mission.design)) if record else None
@@ -114,7 +130,7 @@ def run_bench(
         tier = "native" if architecture else "source"
         is_flashed = port is not None and _flashed(repl) == Flashed(program.mission_hash, tier)
         files = {} if is_flashed else bundle_files(program, architecture)
-        bench = _Bench(program, architecture is not None, faults, recorder)
+        bench = _Bench(program, architecture is not None, faults, recorder, history)
         session = stack.enter_context(deployed(repl, files, program.mission_hash, faults))
         if recorder and session.greeting:
             recorder.add(session.greeting)
@@ -146,6 +162,7 @@ def run_bench(
         fault_seed=faults.seed if faults.rates else None,
         unexpected_resets=session.resets,
         checks=checks,
+        warnings=tuple(warnings),
     )
     return report, bench.trace
 
@@ -189,7 +206,12 @@ def _joined(blocks: list[Rows]) -> Rows:
 
 class _Bench:
     def __init__(
-        self, program: Program, is_native: bool, faults: Faults, recorder: Recorder | None
+        self,
+        program: Program,
+        is_native: bool,
+        faults: Faults,
+        recorder: Recorder | None,
+        history: History | None,
     ) -> None:
         design = program.design
         self._sensors, self._recorder = FaultySensors(faults, design), recorder
@@ -198,7 +220,7 @@ class _Bench:
         self._replay = Replay(program) if is_native else None
         self.comparison = Comparison(design)
         self.flags = FlagCounts(design)
-        self.trace = Trace()
+        self.trace, self._history = Trace(), history
         self._outputs = design.outputs
         self._blocks: list[Rows] = []
         self._commands: list[bytes] = []
@@ -251,5 +273,8 @@ class _Bench:
             replayed = self._codec.estimates([packet for packet in packets if packet])
         as_sent: Floats = rows.single_precision().astype(np.float64)
         twin = self._twin.process(replace(rows, readings=as_sent))
-        self.trace.add(rows, board, gap=self.comparison.add(rows, board, twin, replayed))
+        gap = self.comparison.add(rows, board, twin, replayed)
+        self.trace.add(rows, board, gap=gap)
+        if self._history:
+            self._history.add(rows, board, twin.innovations, gap)
         self.flags.add(board)

@@ -27,3 +27,4 @@ class HilReport:
     fault_seed: int | None
     unexpected_resets: list[Reset]
     checks: dict[str, str | None]  # each that applies, and why it failed if it did
+    warnings: tuple[str, ...] = ()  # about the telemetry file

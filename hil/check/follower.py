@@ -6,6 +6,7 @@ import numpy as np
 
 from sigmasat.ground.arrays import Floats
 from sigmasat.ground.plots import GAP
+from sigmasat.ground.report.history import History
 from sigmasat.ground.rows import BLOCK_ROWS, Estimates, Rows
 from sigmasat.ground.runtime.board import Twin
 from sigmasat.ground.toolchain.program import Program
@@ -30,10 +31,15 @@ _TWIN_FAULTS = (ArithmeticError, ValueError, AssertionError)
 
 class Follower:
     def __init__(
-        self, program: Program, downlink: Downlink, judge: Judge, report: CheckReport
+        self,
+        program: Program,
+        downlink: Downlink,
+        judge: Judge,
+        report: CheckReport,
+        history: History | None,
     ) -> None:
         self._design, self._downlink = program.design, downlink
-        self._judge, self._report = judge, report
+        self._judge, self._report, self._history = judge, report, history
         self._layout, self._replay = StateLayout(program), Replay(program)
         self._prior = self._replay.state()
 
@@ -78,9 +84,10 @@ class Follower:
         with np.errstate(all="ignore"):
             replayed = self._replay.process(rows)
             try:
-                twins = table_of(self._twin.process(rows))
+                twin = self._twin.process(rows)
+                twins, innovations = table_of(twin), twin.innovations
             except _TWIN_FAULTS:
-                twins = None
+                twins, innovations = None, np.zeros((len(rows), len(self._design.channels), 2))
         replays = table_of(replayed)
         gaps = np.full(len(steps), np.nan)
         for k, step in enumerate(steps):
@@ -94,7 +101,7 @@ class Follower:
                         f"{found.state} differs at {rows.time_s[k]:.13g} s, where rows seem to be "
                         "missing: nothing from there on is verified"
                     )
-                    return self._trace(rows[:k], replayed, gaps)
+                    return self._trace(rows[:k], replayed, innovations, gaps)
                 if found:
                     self._disagree(step, found)
                 elif twins is not None and self._judge.is_telling(board, twins[k]):
@@ -102,7 +109,7 @@ class Follower:
                     self._is_after_pause = False
                     self._mark(step, VERIFIED)
         self._stopped = TWIN_FAILED if twins is None else None
-        return self._trace(rows, replayed, gaps)
+        return self._trace(rows, replayed, innovations, gaps)
 
     def _compare(self, step: int, board: Floats) -> tuple[Difference | None, float]:
         """The first difference, and the gap to the twin."""
@@ -187,10 +194,12 @@ class Follower:
         ticks = self._ticks.get(step)
         return None if ticks is None else self._downlink.origin_s + ticks * self._design.tick_s
 
-    def _trace(self, rows: Rows, replayed: Estimates, gaps: Floats) -> None:
+    def _trace(self, rows: Rows, replayed: Estimates, innovations: Floats, gaps: Floats) -> None:
         count = len(rows)
         kept = Estimates(
             replayed.values[:count], replayed.sigmas[:count], replayed.statuses[:count]
         )
         if count:
             self._report.trace.add(rows, kept, **{GAP: gaps[:count]})
+        if count and self._history:
+            self._history.add(rows, kept, innovations[:count], gaps[:count])

@@ -6,6 +6,8 @@ from sigmasat.ground.errors import InputError
 from sigmasat.ground.files import PathLike, refuse_overwrite
 from sigmasat.ground.mission.load import Mission
 from sigmasat.ground.plots import check_plot_path, plot_estimates
+from sigmasat.ground.report.history import History
+from sigmasat.ground.report.markup import check_report_path
 from sigmasat.ground.toolchain.program import Program, make_program
 from sigmasat.hil.check.boots import sort_into_boots
 from sigmasat.hil.check.downlink import Downlink
@@ -15,24 +17,31 @@ from sigmasat.hil.check.recording import read_packets
 from sigmasat.hil.check.report import VERIFIED, CheckReport
 from sigmasat.hil.check.table import read_table
 from sigmasat.hil.comparison import TOLERANCE_SIGMA
+from sigmasat.hil.pages import write_check_page
 
 MOST_BYTES = 256 * 2**20
 
 
 def check(
-    mission: Mission, downlink: PathLike, *, tier: str = "native", plot: PathLike | None = None
+    mission: Mission,
+    downlink: PathLike,
+    *,
+    tier: str = "native",
+    plot: PathLike | None = None,
+    report: PathLike | None = None,
 ) -> CheckReport:
     """Passes only if something was verified and nothing disagreed. `tier` is the board's."""
     path = Path(downlink)
     if tier not in ("native", "source"):
         raise InputError(f"tier is {tier!r}: it must be native or source")
     check_plot_path(plot)
+    check_report_path(report, path, *mission.files())
     if plot:
         refuse_overwrite(Path(plot), path, *mission.files())
     program, received = _read(mission, path)
     judge = Judge(program.design, tier == "native" and not received.rounding, received.rounding)
     boots = sort_into_boots(received.items)
-    report = CheckReport(
+    found = CheckReport(
         judged="bit for bit" if judge.is_exact else f"within {TOLERANCE_SIGMA} sigma",
         boots=len(boots),
         estimates=sum(len(copies) for boot in boots for copies in boot.estimates.values()),
@@ -41,19 +50,22 @@ def check(
         skipped_bytes=received.skipped_bytes,
         warnings=list(received.warnings),
     )
-    follower = Follower(program, received, judge, report)
+    history = History(program.design) if report else None
+    follower = Follower(program, received, judge, found, history)
     for number, boot in enumerate(boots, start=1):
         follower.follow(number, boot)
-    report.steps = sum(span.steps for span in report.spans)
-    report.steps_verified = sum(span.steps for span in report.spans if span.outcome == VERIFIED)
-    report.share_verified = report.steps_verified / max(report.steps, 1)
-    report.passed = report.steps_verified > 0 and report.first_mismatch is None
-    _advise(report, program, received, judge)
-    if plot and report.trace.series:
-        plot_estimates(Path(plot), program.design, report.trace, f"{path.name}: the replay")
+    found.steps = sum(span.steps for span in found.spans)
+    found.steps_verified = sum(span.steps for span in found.spans if span.outcome == VERIFIED)
+    found.share_verified = found.steps_verified / max(found.steps, 1)
+    found.passed = found.steps_verified > 0 and found.first_mismatch is None
+    _advise(found, program, received, judge)
+    if plot and found.trace.series:
+        plot_estimates(Path(plot), program.design, found.trace, f"{path.name}: the replay")
     elif plot:
-        report.warnings.append(f"{plot} was not written, as no step could be replayed")
-    return report
+        found.warnings.append(f"{plot} was not written, as no step could be replayed")
+    if report and history:
+        write_check_page(Path(report), f"{mission.path.name} on {path.name}", history, found)
+    return found
 
 
 def _read(mission: Mission, path: Path) -> tuple[Program, Downlink]:

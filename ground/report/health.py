@@ -1,0 +1,47 @@
+"""Says in plain words what a run gives reason to doubt."""
+
+from collections.abc import Iterator
+
+from sigmasat.ground.report.history import History
+
+# Sensors that are slower than the rows, or blind in eclipse, raise these all the time.
+ROUTINE_FLAGS = ("PREDICTED_ONLY", "READING_MISSING")
+_MEANINGS = {
+    "too confident": "are larger than the filter expects, so its sigmas are too small",
+    "correlated": "are correlated from one to the next, so the model or its noise levels are off",
+    "often outside the gate": "are often outside the gate",
+}
+
+
+def concerns(history: History) -> Iterator[str]:
+    for estimator, counts in history.flags.by_estimator().items():
+        raised = [f"{flag} on {n:,}" for flag, n in counts.items() if flag not in ROUTINE_FLAGS]
+        if raised:
+            yield f"{estimator}: {', '.join(raised)} of {history.flags.rows:,} rows."
+        if counts.get("PREDICTED_ONLY") == history.flags.rows:
+            yield f"{estimator}: no reading was fused, so the estimates are only a prediction."
+            continue
+        own = [each for each in history.channels if each.estimator == estimator]
+        if silent := [each.name for each in own if not each.count + each.gated]:
+            yield f"{estimator}: there is no innovation for {', '.join(silent)}."
+        for finding, meaning in _MEANINGS.items():
+            if names := [each.name for each in own if finding in each.concerns]:
+                yield f"{estimator}: the innovations of {', '.join(names)} {meaning}."
+
+
+def undetermined(groups: dict[str, list[list[str]]]) -> Iterator[str]:
+    for estimator, found in groups.items():
+        if alone := [group[0] for group in found if len(group) == 1]:
+            yield f"{estimator}: these readings cannot determine {', '.join(alone)}."
+        for group in found:
+            if len(group) > 1:
+                yield f"{estimator}: these readings cannot tell {' and '.join(group)} apart."
+
+
+def summary(history: History) -> str:
+    findings = [each.findings for each in history.channels]
+    consistent = findings.count(["consistent"])
+    cautious = sum("cautious" in each for each in findings)
+    return f"Innovations are within their bands for {consistent} of {len(findings)} channels" + (
+        f", and smaller than the filter expects for {cautious}." if cautious else "."
+    )
