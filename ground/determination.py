@@ -20,7 +20,9 @@ def undetermined(design: EstimatorDesign, covariance: Floats, elapsed_s: float) 
     initial, drift, ceiling = np.array(
         [(each.initial_sigma, each.drift_per_root_s, each.max_sigma) for each in parameters]
     ).T
-    drifted = np.sqrt(initial**2 + drift**2 * max(elapsed_s, 0.0))
+    # Parameters that are held while nothing shows them do not drift, however long that is.
+    drifting_s = 0.0 if design.twin_model.can_hold_parameters else max(elapsed_s, 0.0)
+    drifted = np.sqrt(initial**2 + drift**2 * drifting_s)
     unobserved = np.minimum(drifted, np.maximum(ceiling, initial))
     relative = covariance[-len(parameters) :, -len(parameters) :] / np.outer(unobserved, unobserved)
     unseen = np.diag(relative) > _UNSEEN_VARIANCE_SHARE

@@ -37,6 +37,8 @@ class Circuit:
 
 
 class Battery(Model):
+    can_hold_parameters = True
+
     def __init__(self, circuit: Circuit, soc: Floats, ocv_V: Floats) -> None:
         self.circuit = circuit
         # Beyond the table the voltage goes on at the table's mean slope.

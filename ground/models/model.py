@@ -21,6 +21,7 @@ class Model(ABC):
     """`x` and `parameters` have a row for each quantity and a column for each point."""
 
     sensors_use_parameters = True  # if not, observe() is spared working them out
+    can_hold_parameters = False
     holds_parameters = False  # begin() may set this: the step says nothing of the parameters
     still = False  # begin() may set this: the step changes no state and adds no noise
     blind = False  # or this: without its inputs, the model cannot explain a reading
