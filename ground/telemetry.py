@@ -31,7 +31,7 @@ def read_telemetry(
     ticker, signs = ticker or Ticker(design), SignCheck(design, str(path))
     warnings = [] if warnings is None else warnings
     with reading_table(path, design.file) as table:
-        columns = _Columns(design, table, warnings)
+        columns = TelemetryColumns(design, table, warnings)
         times = TimeCheck(design, str(path), columns.time_name)
         for lines, values in _in_blocks(columns.read(), block_rows):
             time_s, readings = values[:, 0].copy(), values[:, 1:].copy()
@@ -42,7 +42,7 @@ def read_telemetry(
         warnings += times.warnings()
 
 
-class _Columns:
+class TelemetryColumns:
     """Where a file keeps the mission's columns, and in which units."""
 
     def __init__(self, design: Design, table: TableReader, warnings: list[str]) -> None:

@@ -20,6 +20,7 @@ from sigmasat.hil.comparison import TOLERANCE_SIGMA
 from sigmasat.hil.pages import write_check_page
 
 MOST_BYTES = 256 * 2**20
+_MOST_ELEMENT_SETS = 16  # each takes a build
 
 
 def check(
@@ -78,12 +79,24 @@ def _read(mission: Mission, path: Path) -> tuple[Program, Downlink]:
         raise InputError(f"{path}: a downlink may have at most {MOST_BYTES >> 20} MiB: split it")
     program = make_program(mission.design)
     if packets := read_packets(program, data):
-        return program, packets
+        return _flown(mission, program, packets.hashes), packets
     try:
         flown, table = read_table(mission, path)
     except InputError as error:
         raise InputError(f"{error}\n{path}: it was read as a table, having no packets") from None
     return make_program(flown.design), table
+
+
+def _flown(mission: Mission, usual: Program, hashes: set[bytes]) -> Program:
+    """With whichever of the mission's latest orbit elements gives the board's hash."""
+    orbit = mission.document.attitude.orbit if mission.document.attitude else None
+    sets = orbit.elements.oldest_first if orbit else ()
+    if len(sets) > 1 and hashes and usual.mission_hash not in hashes:
+        for elements in sets[::-1][:_MOST_ELEMENT_SETS]:
+            program = make_program(mission.near(elements.epoch_unix_s).design)
+            if program.mission_hash in hashes:
+                return program
+    return usual
 
 
 def _advise(report: CheckReport, program: Program, received: Downlink, judge: Judge) -> None:

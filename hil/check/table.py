@@ -12,7 +12,7 @@ from sigmasat.ground.mission.load import Mission
 from sigmasat.ground.rows import Ticker
 from sigmasat.ground.tables import TableReader, reading_table
 from sigmasat.ground.tables.header import places
-from sigmasat.ground.telemetry import _Columns, for_rows
+from sigmasat.ground.telemetry import TelemetryColumns, for_rows
 from sigmasat.hil.check.downlink import Downlink, Item, Rounding, column_names
 from sigmasat.hil.check.recording import packed_readings
 from sigmasat.shared.constants import TICKS_MASK
@@ -32,7 +32,7 @@ def read_table(mission: Mission, path: Path) -> tuple[Mission, Downlink]:
         blocks = list(table.blocks([place for place in wanted if place is not None]))
     # Read again as `run` would, with the mission's sources, units and signs.
     with reading_table(path, design.file) as table:
-        parts = list(_Columns(mapped, table, downlink.warnings).read())
+        parts = list(TelemetryColumns(mapped, table, downlink.warnings).read())
     numbers, inputs = map(np.concatenate, zip(*parts, strict=True))
     if numbers.tolist() != [line for block in blocks for line in block.lines.tolist()]:
         raise InputError(f"{path}: its header is in doubt: give every column a name of its own")

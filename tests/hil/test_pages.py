@@ -56,5 +56,7 @@ def test_the_bench_flies_the_elements_nearest_to_its_telemetry(tmp_path):
     # A set of a year later, which the mission alone would choose. Its checksum is the same.
     later = {"attitude.orbit.elements": first + first.replace("26079", "27078")}
     both = short("cubesat", 40, later | {"telemetry.start_utc": "2027-03-19T12:00:00Z"})
-    found = sigmasat.run_hil(both, tmp_path / "t.csv", tier="source")
+    found = sigmasat.run_hil(both, tmp_path / "t.csv", tier="source", record=tmp_path / "t.bin")
     assert found.passed and "REFERENCE_DOUBTFUL" not in found.flags["attitude"]
+    checked = sigmasat.check(both, tmp_path / "t.bin", tier="source")
+    assert checked.passed and checked.hash_matches
