@@ -9,7 +9,7 @@ import typer
 
 import sigmasat
 from sigmasat.cli import printing
-from sigmasat.cli.options import Engine, Json, MissionPath, Settings, load
+from sigmasat.cli.options import EXIT_FAILED, Engine, Json, MissionPath, Settings, load
 
 if TYPE_CHECKING:
     from sigmasat.ground.campaign.summary import CampaignReport
@@ -57,7 +57,7 @@ def campaign(
             print(f"Its files are in {output / f'seed-{only}'}")
         elif report.failures:
             print(f"To repeat one, add to this command: --only {report.failures[0].seed}")
-    raise typer.Exit(0 if report.passed else 1)
+    raise typer.Exit(0 if report.passed else EXIT_FAILED)
 
 
 def _print_table(report: CampaignReport) -> None:

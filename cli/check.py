@@ -8,7 +8,16 @@ import typer
 
 import sigmasat
 from sigmasat.cli import printing
-from sigmasat.cli.options import Json, MissionPath, Output, Plot, Report, Settings, load
+from sigmasat.cli.options import (
+    EXIT_FAILED,
+    Json,
+    MissionPath,
+    Output,
+    Plot,
+    Report,
+    Settings,
+    load,
+)
 
 _MOST_SPANS = 40
 
@@ -34,7 +43,7 @@ def check(
         if len(found.spans) > _MOST_SPANS:
             print(f"and {len(found.spans) - _MOST_SPANS} more spans, which --json lists")
     if not found.passed:
-        raise typer.Exit(1)
+        raise typer.Exit(EXIT_FAILED)
 
 
 def dictionary(mission: MissionPath, output: Output, settings: Settings = None) -> None:

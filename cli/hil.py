@@ -8,9 +8,8 @@ import typer
 
 import sigmasat
 from sigmasat.cli import printing
-from sigmasat.cli.options import Json, MissionPath, Plot, Report, Settings, load
+from sigmasat.cli.options import EXIT_FAILED, Json, MissionPath, Plot, Report, Settings, load
 
-_EXIT_FAILED = 1
 _FAULT_HELP = (
     "Inject a fault, with this chance: drop, corrupt, repeat or delay in a frame; "
     "dropout, spike, stuck or reset at a step. Repeatable."
@@ -60,7 +59,7 @@ def hil(
     printing.warn_of_flags(found.flags, found.steps)
     printing.show(found if as_json else _readable(vars(found), found.checks), as_json)
     if not found.passed:
-        raise typer.Exit(_EXIT_FAILED)
+        raise typer.Exit(EXIT_FAILED)
 
 
 def _readable(facts: dict[str, object], checks: dict[str, str | None]) -> SimpleNamespace:

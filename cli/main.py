@@ -9,6 +9,7 @@ import typer
 import sigmasat
 from sigmasat.cli import battery, campaign, check, flash, hil, printing, tune
 from sigmasat.cli.options import (
+    EXIT_BAD_INPUT,
     Engine,
     Json,
     MissionPath,
@@ -21,12 +22,9 @@ from sigmasat.cli.options import (
 )
 from sigmasat.ground.errors import SigmasatError
 
-EXIT_DISAGREEMENT = 1
-EXIT_BAD_INPUT = 2
-
 app = typer.Typer(
     help="Heap-free state estimation for CubeSats on MicroPython, with a NumPy twin.",
-    epilog="Exit status: 0 success, 1 a failed comparison, 2 bad input or an unusable board.",
+    epilog="Exit status: 0 success, 1 a failed check, 2 bad input or an unusable board.",
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,

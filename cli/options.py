@@ -9,6 +9,9 @@ import typer
 
 import sigmasat
 
+EXIT_FAILED = 1
+EXIT_BAD_INPUT = 2
+
 MissionPath = Annotated[Path, typer.Argument(help="A mission's TOML file.")]
 Telemetry = Annotated[Path, typer.Argument(help="A file of readings.")]
 Engine = Annotated[str, typer.Option(help="twin (float64) or flight (the board's code).")]

@@ -36,8 +36,8 @@ def alone(board: Design, battery: EstimatorDesign) -> Design:
     return replace(board, estimators=(battery,), readings=readings)
 
 
-def read_whole(design: Design, path: PathLike) -> Rows:
-    blocks = list(read_telemetry(design, Path(path)))
+def read_whole(design: Design, path: PathLike, warnings: list[str]) -> Rows:
+    blocks = list(read_telemetry(design, Path(path), warnings=warnings))
     return Rows(
         np.concatenate([block.time_s for block in blocks]),
         np.concatenate([block.ticks for block in blocks]),

@@ -55,9 +55,9 @@ def calibrate(
     name, vector, orbit = _magnetometer(mission)
     if output is not None:
         refuse_overwrite(Path(output), Path(telemetry), *mission.files())
-    unix_s, readings = _read(mission, vector, Path(telemetry))
+    notes: list[str] = []
+    unix_s, readings = _read(mission, vector, Path(telemetry), notes)
     field_nT, doubtful = _field_strength_nT(orbit, unix_s)
-    notes = []
     if doubtful:
         notes.append(
             f"{doubtful} of {len(unix_s)} rows are more than {STALE_DAYS:.0f} days from the "
@@ -132,13 +132,17 @@ def _magnetometer(mission: Mission) -> tuple[str, VectorSection, OrbitSection]:
     return names[0], vectors[names[0]], attitude.orbit
 
 
-def _read(mission: Mission, vector: VectorSection, path: Path) -> tuple[Floats, Floats]:
+def _read(
+    mission: Mission, vector: VectorSection, path: Path, warnings: list[str]
+) -> tuple[Floats, Floats]:
     """Times and readings. The file need not have the mission's other columns."""
     columns = [*(vector.columns or ()), *filter(None, [vector.valid_column])]
     by_column = {reading.column: reading for reading in mission.design.readings}
     wanted = [replace(by_column[column], optional=False) for column in columns]
     wanted += [reading for reading in mission.design.readings if reading.from_clock]
-    blocks = list(read_telemetry(replace(mission.design, readings=tuple(wanted)), path))
+    blocks = list(
+        read_telemetry(replace(mission.design, readings=tuple(wanted)), path, None, warnings)
+    )
     unix_s = np.concatenate([rows.unix_s for rows in blocks if rows.unix_s is not None])
     values = np.concatenate([rows.readings for rows in blocks])
     valid = np.all(values[:, 3 : len(columns)] != 0.0, axis=1)

@@ -43,25 +43,26 @@ def forecast(
     refuse_overwrite(Path(output), Path(telemetry), Path(inputs or telemetry), *mission.files())
     check_plot_path(plot, output)
     tracker, trace, past = Tracker(design, engine), Trace(), _Past(design)
-    for rows in read_telemetry(design, Path(telemetry), past.ticker):
+    warnings: list[str] = []
+    for rows in read_telemetry(design, Path(telemetry), past.ticker, warnings):
         trace.add(rows, tracker.process(rows))
         past.add(rows)
     report = tracker.report()
-    future = past.held(horizon_s) if horizon_s else past.planned(Path(inputs or ""))
+    future = past.held(horizon_s) if horizon_s else past.planned(Path(inputs or ""), warnings)
     with writing_table(Path(output)) as table:
         for rows in future:
             estimates = tracker.engine.process(rows)
             # Every row of a forecast lacks readings, so that is not news.
             news = estimates.statuses & ~(PREDICTED_ONLY | READING_MISSING)
             table.write(
-                {design.time_column: rows.time_s}
+                {design.time_column: replace(rows, is_dated=past.is_dated).times()}
                 | dict(replace(estimates, statuses=news).columns(design))
             )
             trace.add(rows, estimates)
         if plot:
             title = f"{Path(telemetry).name}, then a forecast from {past.end_s:g} s"
             plot_estimates(Path(plot), design, trace, title)
-    return report
+    return replace(report, warnings=tuple(warnings))
 
 
 class _Past:
@@ -70,6 +71,7 @@ class _Past:
     def __init__(self, design: Design) -> None:
         self.ticker = Ticker(design)
         self.end_s = 0.0
+        self.is_dated = False
         self._design = design
         self._step_s = 1.0
         self._inputs = {
@@ -81,7 +83,7 @@ class _Past:
         self._last_inputs = np.full(len(design.readings), np.nan)
 
     def add(self, rows: Rows) -> None:
-        self.end_s = float(rows.time_s[-1])
+        self.end_s, self.is_dated = float(rows.time_s[-1]), rows.is_dated
         steps_s = np.diff(rows.time_s)
         if (steps_s > 0.0).any():
             self._step_s = float(np.median(steps_s[steps_s > 0.0]))
@@ -100,18 +102,24 @@ class _Past:
             readings = np.tile(self._last_inputs, (len(steps), 1))
             yield self._blind(self.ticker.rows(time_s, readings, lambda _: "--horizon-s"))
 
-    def planned(self, path: Path) -> Iterator[Rows]:
+    def planned(self, path: Path, warnings: list[str]) -> Iterator[Rows]:
         readings = tuple(
             replace(reading, optional=reading.optional or place in self._sensors)
             for place, reading in enumerate(self._design.readings)
         )
-        for rows in read_telemetry(replace(self._design, readings=readings), path, self.ticker):
+        found: list[str] = []
+        for rows in read_telemetry(
+            replace(self._design, readings=readings), path, self.ticker, found
+        ):
             if rows.time_s.min() < self.end_s:
                 cause = (
                     f"time {rows.time_s.min():g} s is before the telemetry's end, {self.end_s:g} s"
                 )
                 raise InputError(f"{path}: {cause}")
             yield self._blind(rows)
+        # A plan has no sensors.
+        sensors = [f" {self._design.columns[place]}" for place in self._sensors]
+        warnings += [each for each in found if not any(name in each for name in sensors)]
 
     def _blind(self, rows: Rows) -> Rows:
         rows.readings[:, self._sensors] = np.nan

@@ -36,6 +36,7 @@ class RestartReport:
     rmse_points: Floats
     final: dict[str, Floats]  # each parameter at the end of the log
     final_sigma: dict[str, Floats]
+    warnings: tuple[str, ...]
 
 
 def restarts(
@@ -59,7 +60,8 @@ def restarts(
         raise InputError(f"settling-s: must be at least 0, not {settling_s:g}")
     section = battery_section(mission)
     design = alone(mission.design, section.design("battery"))
-    rows, truth = _with_truth(design, telemetry, reference, engine)
+    warnings: list[str] = []
+    rows, truth = _with_truth(design, telemetry, reference, engine, warnings)
     elapsed_s = np.maximum.accumulate(rows.ticks) * design.tick_s
     known = np.flatnonzero(np.isfinite(truth))
     begin_s, end_s = elapsed_s[known[[0, -1]]]
@@ -102,6 +104,7 @@ def restarts(
         np.array(rmse),
         final,
         final_sigma,
+        tuple(warnings),
     )
     if plot:
         _plot(report, tracks, np.c_[elapsed_s / 60.0, truth], plot, Path(telemetry).name)
@@ -109,14 +112,14 @@ def restarts(
 
 
 def _with_truth(
-    design: Design, telemetry: PathLike, reference: str | None, engine: str
+    design: Design, telemetry: PathLike, reference: str | None, engine: str, warnings: list[str]
 ) -> tuple[Rows, Floats]:
     if reference is None:
-        rows = read_whole(design, telemetry)
+        rows = read_whole(design, telemetry, warnings)
         values = make_engine(design, engine).process(rows).values
         return rows, values[:, design.outputs.index("soc")]
     readings = (*design.readings, Reading(reference, False, 1.0, 0.0))
-    rows = read_whole(replace(design, readings=readings), telemetry)
+    rows = read_whole(replace(design, readings=readings), telemetry, warnings)
     truth = rows.readings[:, -1]
     if not np.isfinite(truth).any():
         raise InputError(f"{telemetry}: {reference} has no values")

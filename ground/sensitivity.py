@@ -33,6 +33,7 @@ class SensitivityReport:
     by_frequency: dict[str, Floats]  # |d ln Z / d ln parameter|
     time_s: Floats
     mV_per_percent: dict[str, Floats]
+    warnings: tuple[str, ...]
 
 
 def sensitivity(
@@ -42,7 +43,8 @@ def sensitivity(
     check_plot_path(plot)
     battery = battery_section(mission).plant("battery")
     design = alone(mission.design, battery)
-    rows = read_whole(design, telemetry)
+    warnings: list[str] = []
+    rows = read_whole(design, telemetry, warnings)
     if rows.ticks.max() <= 0 or not np.isfinite(rows.readings[:, 0]).any():
         raise InputError(f"{telemetry}: this needs readings of the current over some time")
     estimates = Twin(design).process(rows).values
@@ -67,6 +69,7 @@ def sensitivity(
         dict(zip(names, np.abs(impedances[1:] / impedances[0] - 1.0) / _NUDGE, strict=True)),
         rows.time_s,
         dict(zip(names, responses_mV, strict=True)),
+        tuple(warnings),
     )
     if plot:
         _plot(report, plot, f"{Path(telemetry).name}: the voltage's sensitivity to each parameter")

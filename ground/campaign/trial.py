@@ -13,7 +13,7 @@ from sigmasat.ground.campaign.parcel import MISSION_FILE, Parcel
 from sigmasat.ground.campaign.scores import STATISTICS, Score, errors
 from sigmasat.ground.errors import InputError
 from sigmasat.ground.mission.campaign import CampaignSection
-from sigmasat.ground.mission.load import Mission, _validated
+from sigmasat.ground.mission.load import Mission, validated
 from sigmasat.ground.simulation.simulate import rows_and_blocks, simulation_of
 from sigmasat.ground.status import Status
 from sigmasat.ground.tracking import FlagCounts, make_engine
@@ -37,9 +37,7 @@ class Trials:
     def check(self, name: Path) -> None:
         """Starts the median mission, which compiles it and finds what would fail every run."""
         try:
-            mission = _validated(
-                self._path, dispersed(self._parcel.keys, medians(self._section), 0)
-            )
+            mission = validated(self._path, dispersed(self._parcel.keys, medians(self._section), 0))
             self._settled_rows(mission)
             rows, block = next(rows_and_blocks(mission, 2))
             estimates = make_engine(mission.design, self._parcel.engine).process(rows)
@@ -55,7 +53,7 @@ class Trials:
     def run(self, seed: int) -> Record:
         record = {"seed": seed, "draws": draws(self._section, seed)}
         try:
-            scores, flags = self._fly(_validated(self._path, self.keys(seed)))
+            scores, flags = self._fly(validated(self._path, self.keys(seed)))
         except InputError as error:
             causes = [f"invalid mission: {self._cause(error)}"]
             return record | {"failures": causes, "errors": {}, "flags": {}}

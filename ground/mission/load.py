@@ -60,13 +60,13 @@ class Mission:
     def truth(self) -> Design:
         """The simulated plant: the mission with [simulation.truth] laid over it."""
         changes = self.document.simulation.truth if self.document.simulation else {}
-        return _validated(self.path, merged(self.keys, changes), as_plant=True).design
+        return validated(self.path, merged(self.keys, changes), as_plant=True).design
 
 
 def load_mission(path: PathLike, overrides: Mapping[str, Any] | None = None) -> Mission:
     """Reads and checks a mission. `overrides` maps dotted keys to values, as --set does."""
     path = Path(path)
-    return _validated(path, with_overrides(_read_keys(path), overrides or {}))
+    return validated(path, with_overrides(_read_keys(path), overrides or {}))
 
 
 def _read_keys(path: Path) -> dict[str, Any]:
@@ -91,7 +91,7 @@ def _read_keys(path: Path) -> dict[str, Any]:
     return keys
 
 
-def _validated(path: Path, keys: dict[str, Any], as_plant: bool = False) -> Mission:
+def validated(path: Path, keys: dict[str, Any], as_plant: bool = False) -> Mission:
     version = keys.get("format", MISSION_FORMAT)
     if version != MISSION_FORMAT:
         cause = f"this sigmasat reads format {MISSION_FORMAT}, not {version!r}"

@@ -13,7 +13,7 @@ from sigmasat.ground.design import Design, FileFormat
 from sigmasat.ground.errors import InputError
 from sigmasat.ground.files import replacing
 from sigmasat.ground.mission.schema import KeyProblem
-from sigmasat.ground.tables.writer import _as_text
+from sigmasat.ground.tables.writer import as_text
 from sigmasat.ground.time_column import TimeTexts
 from sigmasat.ground.times import DAY_ZERO_UNIX_S
 from sigmasat.ground.units import unit_named, unit_of_name
@@ -107,7 +107,7 @@ class SourceColumns:
         # A reader believes the unit that a name ends in, unless brackets give another.
         unit, implied = self._units.get(column or ""), unit_of_name(name)
         is_misleading = unit and implied and unit_named(unit) != unit_named(implied)
-        return f"{name} ({unit})" if is_misleading else _as_text(name)
+        return f"{name} ({unit})" if is_misleading else as_text(name)
 
     def _time_texts(self, time_s: Floats) -> list[str]:
         form, start_s = self._design.file, self._design.start_unix_s

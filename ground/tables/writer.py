@@ -27,7 +27,7 @@ class TableWriter:
         time, *rest = columns.values()
         if not self._started:
             header = io.StringIO()
-            csv.writer(header, lineterminator="\n").writerow(map(_as_text, columns))
+            csv.writer(header, lineterminator="\n").writerow(map(as_text, columns))
             self._file.write(header.getvalue().encode())
             self._started = True
             self._is_native = len(time) >= _LEAST_NATIVE_ROWS and all(
@@ -57,6 +57,6 @@ def writing_table(path: Path) -> Iterator[TableWriter]:
         yield TableWriter(file)
 
 
-def _as_text(name: str) -> str:
+def as_text(name: str) -> str:
     """Keeps a spreadsheet from running a column's name as a formula."""
     return f"'{name}" if name.startswith(("=", "+", "-", "@")) else name

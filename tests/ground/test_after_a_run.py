@@ -121,3 +121,20 @@ def test_parameters_that_the_sensors_cannot_determine_are_named(tmp_path, engine
 
     assert undetermined({}) == {"thermal": [["hidden"], ["mass", "loss", "power"]]}
     assert undetermined({"thermal.parameters.mass.estimate": False}) == {"thermal": [["hidden"]]}
+
+
+def test_a_long_rest_determines_nothing(tmp_path):
+    rows = "".join(f"{600 * k},0,25,3.7\n" for k in range(3000))
+    (tmp_path / "in.csv").write_text("time_s,current_A,temperature_C,voltage_V\n" + rows)
+    found = sigmasat.run(example("battery"), tmp_path / "in.csv", tmp_path / "out.csv")
+    assert found.undetermined["battery"] == [["r0_ohm"], ["rd_ohm"], ["cd_F"], ["capacity_Ah"]]
+
+
+def test_a_forecast_keeps_dates_and_passes_on_warnings_about_the_file(tmp_path):
+    rows = "".join(f"2026-03-01T10:00:0{k}Z,0,3.7\n" for k in range(5))
+    (tmp_path / "in.csv").write_text("time_s,current_A,voltage_V\n" + rows)
+    found = sigmasat.forecast(
+        example("battery"), tmp_path / "in.csv", tmp_path / "out.csv", horizon_s=1
+    )
+    assert "no column temperature_C" in found.warnings[0]
+    assert "\n2026-03-01T10:00:05" in (tmp_path / "out.csv").read_text()
