@@ -93,8 +93,11 @@ class Flight:
         return self._health
 
     def write_state_packet(self, stream: "Any") -> bool:
-        """The state, from which `sigmasat check` can start after a gap. False if halted."""
-        if self.image() is None:
+        """The state, from which `sigmasat check` can start after a gap.
+
+        False if halted, or if the state is too long for a packet's 16-bit length.
+        """
+        if self.image() is None or len(self._state) + 5 > 0xFFFF:
             return False
         header, state = self._state_header, self._state
         self._states_sent = (self._states_sent + 1) & SEQUENCE_MASK
