@@ -1,5 +1,6 @@
 """Writes a mission whose parameters start where some telemetry left them."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -22,7 +23,8 @@ def export(
     design = for_telemetry(mission, telemetry).design
     refuse_overwrite(Path(output), Path(telemetry), *mission.files())
     tracker = Tracker(design, engine)
-    for rows in read_telemetry(design, Path(telemetry)):
+    warnings: list[str] = []
+    for rows in read_telemetry(design, Path(telemetry), warnings=warnings):
         last = tracker.process(rows).columns(design)
     changes: dict[tuple[str, ...], Any] = {}
     for estimator, section in zip(
@@ -46,4 +48,4 @@ def export(
                 changes[*keys, "drift_per_root_s"] = float(f"{parameter.drift_per_root_s:.6g}")
                 changes[*keys, "max_sigma"] = parameter.max_sigma
     write_mission(mission, changes, Path(output))
-    return tracker.report()
+    return replace(tracker.report(), warnings=tuple(warnings))

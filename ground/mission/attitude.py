@@ -14,7 +14,7 @@ from sigmasat.ground.design import Coefficient, Derived, EstimatorDesign, Input,
 from sigmasat.ground.mission.attitude_keys import GyroSection, VectorSection
 from sigmasat.ground.mission.control import ControlSection
 from sigmasat.ground.mission.orbit import OrbitSection
-from sigmasat.ground.mission.schema import EstimatorSection, KeyProblem, Real, Sigma
+from sigmasat.ground.mission.schema import EstimatorSection, KeyProblem, NoiseKey, Real, Sigma
 from sigmasat.ground.mission.thermal_keys import Name
 from sigmasat.ground.models.attitude import Attitude
 from sigmasat.shared.attitude import COLUMNS, CONSTANT, FIELD, LARGEST_READING, SUN
@@ -39,6 +39,18 @@ class AttitudeSection(EstimatorSection):
 
     def files(self) -> list[Path]:
         return self.orbit.files() if self.orbit else []
+
+    def noise_keys(self, design: EstimatorDesign) -> list[NoiseKey]:
+        keys = [
+            NoiseKey(("gyro", key), getattr(self.gyro, key))
+            for key in ("noise_deg_root_s", "bias_drift_deg_s_root_s", "turn_sigma")
+        ]
+        for name, vector in self.vectors.items():
+            keys.append(NoiseKey(("vectors", name, "sigma"), vector.sigma, of_reading=True))
+            if vector.offset_sigma:
+                path = ("vectors", name, "offset_drift_per_root_s")
+                keys.append(NoiseKey(path, vector.offset_drift_per_root_s))
+        return keys
 
     def near(self, unix_s: float | None) -> Self:
         section = self.model_copy()

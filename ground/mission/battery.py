@@ -26,6 +26,7 @@ from sigmasat.ground.mission.schema import (
     EstimatorSection,
     FilterSection,
     KeyProblem,
+    NoiseKey,
     NonNegative,
     ParameterSection,
     Positive,
@@ -150,6 +151,23 @@ class BatterySection(EstimatorSection):
             ("capacity_Ah",): value / self.cells_in_parallel,
             ("rated_capacity_Ah",): self.rated_capacity_Ah or self.capacity_Ah,
         }
+
+    def noise_keys(self, design: EstimatorDesign) -> list[NoiseKey]:
+        sensor = NoiseKey(("voltage_sigma_V",), self._voltage().sigma, of_reading=True)
+        if self.method != "joint":
+            return [sensor] if self.method == "series" else []
+        model_V = self._scaled_V(self.model_sigma_V_root_s, _MODEL_SIGMA_V_ROOT_S)
+        empty_V = self._scaled_V(self.empty_sigma_V_root_s, _EMPTY_SIGMA_V_ROOT_S)
+        branch_V = self._scaled_V(self.branch_drift_V_per_root_s, _BRANCH_DRIFT_V)
+        return [
+            sensor,
+            NoiseKey(("model_sigma_V_root_s",), model_V, of_reading=True),
+            NoiseKey(("load_sigma_root_s",), self.load_sigma_root_s, of_reading=True),
+            NoiseKey(("empty_sigma_V_root_s",), empty_V, of_reading=True),
+            NoiseKey(("soc_drift_per_root_s",), self.soc_drift_per_root_s),
+            NoiseKey(("branch_drift_V_per_root_s",), branch_V),
+            *super().noise_keys(design),
+        ]
 
     def files(self) -> list[Path]:
         return [self.ocv.path] if self.ocv.path else []

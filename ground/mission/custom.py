@@ -17,6 +17,7 @@ from sigmasat.ground.mission.schema import (
     Count,
     EstimatorSection,
     KeyProblem,
+    NoiseKey,
     NonNegative,
     ParameterSection,
     Real,
@@ -127,6 +128,14 @@ class CustomSection(EstimatorSection):
         )
         is_linear = design.filter.kind in ("kf", "plain_kf") and seems_linear(design)
         return replace(design, states=states, is_linear=is_linear)
+
+    def noise_keys(self, design: EstimatorDesign) -> list[NoiseKey]:
+        sensors, states = self.sensors.items(), self.states.items()
+        return [
+            *(NoiseKey(("sensors", k, "sigma"), each.sigma, True) for k, each in sensors),
+            *(NoiseKey(("states", k, "drift_per_root_s"), x.drift_per_root_s) for k, x in states),
+            *super().noise_keys(design),
+        ]
 
     def files(self) -> list[Path]:
         return [self.model.path]

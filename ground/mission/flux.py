@@ -11,6 +11,7 @@ from sigmasat.ground.mission.schema import (
     Count,
     EstimatorSection,
     KeyProblem,
+    NoiseKey,
     NonNegative,
     Positive,
     Real,
@@ -126,6 +127,12 @@ class FluxSection(EstimatorSection):
             },
         }
         return ThermalSection.model_validate(network).design(name)
+
+    def noise_keys(self, design: EstimatorDesign) -> list[NoiseKey]:
+        return [
+            NoiseKey(("sigma_K",), self.sigma_K, of_reading=True),
+            NoiseKey(("drift_W_m2_per_root_s",), self.drift_W_m2_per_root_s),
+        ]
 
     def _sensor_ends(self) -> dict[str, int]:
         if self.first_column == self.last_column:

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import tomlkit
-from tomlkit.items import InlineTable
+from tomlkit.items import Comment, InlineTable, Table, Whitespace
 
 from sigmasat.ground.files import reading_text, replacing
 from sigmasat.ground.mission.load import Mission, load_mission
@@ -15,7 +15,7 @@ from sigmasat.ground.mission.paths import TypedText
 
 def write_mission(mission: Mission, changes: Mapping[tuple[str, ...], Any], output: Path) -> None:
     """What --set changed is written too, and paths are made to hold from the new place."""
-    with reading_text(mission.path) as file:
+    with reading_text(mission.path, lenient=True) as file:
         document = tomlkit.parse(file.read())
     files = {path.resolve() for path in mission.files()}
 
@@ -41,7 +41,8 @@ def write_mission(mission: Mission, changes: Mapping[tuple[str, ...], Any], outp
     if _values_of(text) != wanted:
         text = tomlkit.dumps(wanted)
     with replacing(output) as draft:
-        draft.write_text(text, encoding="utf-8")
+        # A comment in another code page keeps its bytes.
+        draft.write_text(text, encoding="utf-8", errors="surrogateescape")
         if draft.is_file():
             load_mission(draft)
 
@@ -56,6 +57,8 @@ def _values_of(text: str) -> Any:
 def _update(table: Any, wanted: dict[str, Any]) -> None:
     for key in [key for key in table if key not in wanted]:
         del table[key]
+    # The comments that end a table are about the next one, so new keys go above them.
+    ending = _take_ending(table) if wanted.keys() - table.keys() else []
     for key, value in wanted.items():
         if isinstance(value, dict) and isinstance(table.get(key), dict):
             if isinstance(table[key], InlineTable) and value.keys() != table[key].keys():
@@ -64,6 +67,18 @@ def _update(table: Any, wanted: dict[str, Any]) -> None:
                 _update(table[key], value)
         elif key not in table or table[key] != value:
             table[key] = _inline(value) if isinstance(table, InlineTable) else value
+    if ending:
+        table.value.body.extend(ending)
+
+
+def _take_ending(table: Any) -> list[Any]:
+    if not isinstance(table, Table):
+        return []
+    body = table.value.body
+    ending: list[Any] = []
+    while body and isinstance(body[-1][1], Comment | Whitespace):
+        ending.insert(0, body.pop())
+    return (_take_ending(body[-1][1]) if body else []) + ending
 
 
 def _inline(value: Any) -> Any:

@@ -2,6 +2,7 @@
 
 import math
 from abc import abstractmethod
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -129,6 +130,16 @@ class ParameterSection(Section):
         )
 
 
+@dataclass(frozen=True)
+class NoiseKey:
+    """A key that holds a noise level, and its value, whether given or a default."""
+
+    path: tuple[str, ...]  # within the section
+    value: float | tuple[float, ...]
+    of_reading: bool = False  # or else of the process
+    group: str = ""  # keys that share this name are fitted by one factor
+
+
 class EstimatorSection(Section):
     filter: FilterSection = FilterSection()
 
@@ -147,6 +158,13 @@ class EstimatorSection(Section):
     def keys_to_start_at(self, parameter: str, value: float) -> dict[tuple[str, ...], Any]:
         """The keys that make this a parameter's first guess."""
         return {("parameters", parameter, "initial"): value}
+
+    def noise_keys(self, design: EstimatorDesign) -> list[NoiseKey]:
+        """The levels that `tune` may fit, given the section's own design."""
+        return [
+            NoiseKey(("parameters", each.name, "drift_per_root_s"), each.drift_per_root_s)
+            for each in design.estimated
+        ]
 
     def files(self) -> list[Path]:
         """The other files that the section reads."""

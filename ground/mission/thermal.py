@@ -14,6 +14,7 @@ from sigmasat.ground.mission.schema import (
     Column,
     EstimatorSection,
     KeyProblem,
+    NoiseKey,
     NonNegative,
     ParameterSection,
     Positive,
@@ -35,6 +36,7 @@ from sigmasat.ground.models.thermal import Link, Network, ThermalNetwork
 from sigmasat.shared.constants import ZERO_CELSIUS_K
 
 _MOST_NODES = 10_000
+_MOST_SENSORS_FITTED_APART = 8
 _LOG_SIGMA = 0.5
 _LOG_DRIFT = 1e-4
 _HOTTEST_C = 5000.0
@@ -66,6 +68,24 @@ class ThermalSection(EstimatorSection):
             return _Numbering(self).design(name)
         except KeyProblem as problem:
             raise located(problem, self._tables()) from None
+
+    def noise_keys(self, design: EstimatorDesign) -> list[NoiseKey]:
+        group = "sensors.*.sigma_K" if len(self.sensors) > _MOST_SENSORS_FITTED_APART else ""
+        keys = [
+            NoiseKey(("sensors", column, "sigma_K"), each.sigma_K, True, group)
+            for column, each in self.sensors.items()
+        ]
+        solved = {name: each for name, each in self.nodes.items() if each.capacity_J_K}
+        if any(each.drift_K_per_root_s is None for each in solved.values()):
+            keys.append(NoiseKey(("drift_K_per_root_s",), self.drift_K_per_root_s))
+        if not isinstance(self.nodes, FromFile):  # a table is never rewritten
+            key = "drift_K_per_root_s"
+            keys += [
+                NoiseKey(("nodes", name, key), each.drift_K_per_root_s, group=f"nodes.*.{key}")
+                for name, each in solved.items()
+                if each.drift_K_per_root_s
+            ]
+        return keys + super().noise_keys(design)
 
     def files(self) -> list[Path]:
         return [table.path for table in self._tables().values()]

@@ -1,0 +1,64 @@
+"""The command that fits noise levels."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import sigmasat
+from sigmasat.cli import printing
+from sigmasat.cli.options import Engine, Json, MissionPath, Settings, Telemetry, load
+
+
+def tune(
+    mission: MissionPath,
+    telemetry: Telemetry,
+    output: Annotated[
+        Path | None, typer.Option("-o", "--output", help="Write the mission.")
+    ] = None,
+    only: Annotated[
+        list[str] | None, typer.Option(metavar="KEY", help="Fit this level, table or pattern.")
+    ] = None,
+    hold_out: Annotated[float, typer.Option(help="The last share of rows, not fitted.")] = 0.3,
+    engine: Engine = "flight",
+    as_json: Json = False,
+    settings: Settings = None,
+) -> None:
+    """Fit the noise levels to telemetry, and score them on rows that were not fitted."""
+    report = sigmasat.tune(
+        load(mission, settings),
+        telemetry,
+        output,
+        only=only or (),
+        hold_out=hold_out,
+        engine=engine,
+        progress=lambda stage: print(f"tune: {stage}", file=sys.stderr),
+    )
+    if as_json:
+        printing.show(report, as_json)
+        return
+    for name, each in report.estimators.items():
+        fitted = f"{name}: score on {report.fitted_rows} fitted rows"
+        held_out = f"{name}: score on {report.held_out_rows} held-out rows"
+        lines: list[tuple[str, float | list[float], float | list[float], str]] = [
+            (fitted, each.fitted_before, each.fitted_after, "lower is better"),
+            (held_out, each.held_out_before, each.held_out_after, ""),
+        ]
+        lines += [
+            (x.key, x.old, x.new, x.note or f"within a factor of {x.doubt_factor:.2f}")
+            for x in each.levels
+        ]
+        width = max(len(line[0]) for line in lines)
+        for what, old, new, note in lines:
+            print(f"{what:{width}}  {_text(old):>9} -> {_text(new):9}  {note}".rstrip())
+    for warning in report.warnings:
+        print(f"warning: {warning}", file=sys.stderr)
+
+
+def _text(value: float | list[float]) -> str:
+    return str(value) if isinstance(value, list) else f"{value:.4g}"
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(tune)
