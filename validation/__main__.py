@@ -13,7 +13,9 @@ from validation import (
     orbit,
     orbit_thermal,
     rod,
+    smoother,
     tube,
+    tuning,
 )
 from validation.figures import publish
 
@@ -25,12 +27,15 @@ STUDIES = {
     "tube": tube.study,
     "orbit_thermal": orbit_thermal.figures,
     "consistency": consistency.figures,
+    "smoother": smoother.figures,
     "flux": flux.experiment_figures,
     "rod_flux": flux.rod_study,
     "attitude": attitude.figures,
     "orbit": orbit.figures,
     "calibration": calibration.figures,
     "closed_loop": closed_loop.figures,
+    "tuning": tuning.simulated_figures,
+    "tuning_measured": tuning.measured_figures,
 }
 
-sys.exit(publish(["accuracy.md", "orbit.md", "control.md"], STUDIES))
+sys.exit(publish(["accuracy.md", "orbit.md", "control.md", "tuning.md"], STUDIES))
