@@ -9,6 +9,9 @@ from typing import TYPE_CHECKING, Any
 __version__ = "0.1.0"
 
 if TYPE_CHECKING:
+    from sigmasat.ground.battery.ocv import make_ocv as make_ocv
+    from sigmasat.ground.battery.restarts import restarts as restarts
+    from sigmasat.ground.battery.sensitivity import sensitivity as sensitivity
     from sigmasat.ground.calibration import calibrate as calibrate
     from sigmasat.ground.campaign.conduct import campaign as campaign
     from sigmasat.ground.errors import BoardError as BoardError
@@ -20,15 +23,12 @@ if TYPE_CHECKING:
     from sigmasat.ground.mission.examples import init as init
     from sigmasat.ground.mission.load import Mission as Mission
     from sigmasat.ground.mission.load import load_mission as load_mission
-    from sigmasat.ground.ocv_log import make_ocv as make_ocv
-    from sigmasat.ground.restarts import restarts as restarts
     from sigmasat.ground.run import estimate as estimate
     from sigmasat.ground.run import run as run
-    from sigmasat.ground.sensitivity import sensitivity as sensitivity
     from sigmasat.ground.simulation.simulate import simulate as simulate
     from sigmasat.ground.status import Status as Status
     from sigmasat.ground.toolchain.build import build as build
-    from sigmasat.ground.tuning import tune as tune
+    from sigmasat.ground.tuning.tune import tune as tune
     from sigmasat.ground.uplink import uplink as uplink
     from sigmasat.ground.xtce import dictionary as dictionary
     from sigmasat.hil.bench import run_hil as run_hil
@@ -53,12 +53,12 @@ _HOMES = {
     "forecast": "ground.forecast",
     "init": "ground.mission.examples",
     "load_mission": "ground.mission.load",
-    "make_ocv": "ground.ocv_log",
-    "restarts": "ground.restarts",
+    "make_ocv": "ground.battery.ocv",
+    "restarts": "ground.battery.restarts",
     "run": "ground.run",
     "run_hil": "hil.bench",
-    "sensitivity": "ground.sensitivity",
-    "tune": "ground.tuning",
+    "sensitivity": "ground.battery.sensitivity",
+    "tune": "ground.tuning.tune",
     "uplink": "ground.uplink",
     "simulate": "ground.simulation.simulate",
 }

@@ -11,7 +11,7 @@ from sigmasat.ground.design import Design
 from sigmasat.ground.errors import InputError
 from sigmasat.ground.files import PathLike, refuse_overwrite
 from sigmasat.ground.mission.load import Mission
-from sigmasat.ground.plots import Trace, check_plot_path, plot_estimates
+from sigmasat.ground.report.plots import Trace, check_plot_path, plot_estimates
 from sigmasat.ground.rows import BLOCK_ROWS, Rows, Ticker
 from sigmasat.ground.tables import writing_table
 from sigmasat.ground.telemetry import for_telemetry, read_telemetry

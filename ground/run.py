@@ -11,10 +11,10 @@ from numpy.typing import ArrayLike
 from sigmasat.ground.arrays import Floats, Ints
 from sigmasat.ground.files import PathLike, refuse_overwrite
 from sigmasat.ground.mission.load import Mission
-from sigmasat.ground.plots import Trace, check_plot_path, plot_estimates
 from sigmasat.ground.report.history import History
 from sigmasat.ground.report.markup import check_report_path
 from sigmasat.ground.report.page import write_run_page
+from sigmasat.ground.report.plots import Trace, check_plot_path, plot_estimates
 from sigmasat.ground.rows import BLOCK_ROWS
 from sigmasat.ground.tables import writing_table
 from sigmasat.ground.telemetry import for_rows, for_telemetry, read_telemetry, rows_from_columns

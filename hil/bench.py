@@ -14,9 +14,9 @@ from sigmasat.ground.errors import BoardError, InputError
 from sigmasat.ground.files import PathLike, refuse_overwrite
 from sigmasat.ground.mission.load import Mission
 from sigmasat.ground.packets import Packet, PacketCodec, parse_frame
-from sigmasat.ground.plots import Trace, check_plot_path, plot_estimates
 from sigmasat.ground.report.history import History
 from sigmasat.ground.report.markup import check_report_path
+from sigmasat.ground.report.plots import Trace, check_plot_path, plot_estimates
 from sigmasat.ground.rows import BLOCK_ROWS, Rows
 from sigmasat.ground.runtime.board import Twin
 from sigmasat.ground.simulation.simulate import simulated_rows, simulation_of, steers

@@ -1,13 +1,14 @@
 """The smoother against its filter, on simulated truth."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import sigmasat
 from validation.data import example, rms, simulated
 from validation.figures import Figure, at_most
 
 _DRIFTING = {"simulation.drift": True, "simulation.step_s": 4}
-CASES = {
+CASES: dict[str, tuple[str, dict[str, Any], str]] = {
     "Rod, withheld node, SR-UKF": ("rod", _DRIFTING, "T4_C"),
     "Rod, withheld node, 24 members": (
         "rod",

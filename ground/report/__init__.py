@@ -1,1 +1,1 @@
-"""A run as one self-contained HTML page."""
+"""A run as a plot, or as one self-contained HTML page."""

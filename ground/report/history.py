@@ -6,8 +6,8 @@ import numpy as np
 
 from sigmasat.ground.arrays import Floats
 from sigmasat.ground.design import Design
-from sigmasat.ground.panels import Panel, make_panels
 from sigmasat.ground.report.consistency import make_channels
+from sigmasat.ground.report.panels import Panel, make_panels
 from sigmasat.ground.rows import Estimates, Rows
 from sigmasat.ground.tracking import FlagCounts
 

@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime
+from importlib.metadata import version
 from pathlib import Path
 from xml.etree.ElementTree import Element
 
-from sigmasat import __version__
 from sigmasat.ground.report import health, sections
 from sigmasat.ground.report.history import History
 from sigmasat.ground.report.markup import tag, write_html
@@ -33,7 +33,8 @@ def write_page(path: Path, verdict: Verdict, parts: Sequence[Element | None], ax
         kind=verdict.kind,
     )
     links = (tag("a", each.findtext("h2", ""), href=f"#{each.get('id')}") for each in shown)
-    written = f"Written by sigmasat {__version__} on {datetime.now(UTC):%Y-%m-%d at %H:%M} UTC."
+    now = f"{datetime.now(UTC):%Y-%m-%d at %H:%M} UTC"
+    written = f"Written by sigmasat {version('sigmasat')} on {now}."
     title = f"{verdict.headline}: {verdict.subject}"
     write_html(path, title, header, tag("nav", *links), *shown, tag("footer", f"{axis} {written}"))
 

@@ -5,8 +5,8 @@ from dataclasses import asdict
 import numpy as np
 
 from sigmasat.ground.arrays import Floats
-from sigmasat.ground.plots import GAP
 from sigmasat.ground.report.history import History
+from sigmasat.ground.report.plots import GAP
 from sigmasat.ground.rows import BLOCK_ROWS, Estimates, Rows
 from sigmasat.ground.runtime.board import Twin
 from sigmasat.ground.toolchain.program import Program

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from sigmasat.ground.plots import Trace
+from sigmasat.ground.report.plots import Trace
 
 VERIFIED, DISAGREED, UNVERIFIED = "verified", "disagreed", "unverified"
 

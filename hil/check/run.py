@@ -5,9 +5,9 @@ from pathlib import Path
 from sigmasat.ground.errors import InputError
 from sigmasat.ground.files import PathLike, refuse_overwrite
 from sigmasat.ground.mission.load import Mission
-from sigmasat.ground.plots import check_plot_path, plot_estimates
 from sigmasat.ground.report.history import History
 from sigmasat.ground.report.markup import check_report_path
+from sigmasat.ground.report.plots import check_plot_path, plot_estimates
 from sigmasat.ground.toolchain.program import Program, make_program
 from sigmasat.hil.check.boots import sort_into_boots
 from sigmasat.hil.check.downlink import Downlink

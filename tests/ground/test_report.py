@@ -9,10 +9,10 @@ from scipy import signal, stats
 from scipy.spatial.transform import Rotation
 
 import sigmasat
-from sigmasat.ground.panels import headlines, make_panels
 from sigmasat.ground.report.consistency import Channel
 from sigmasat.ground.report.history import History
 from sigmasat.ground.report.page import write_run_page
+from sigmasat.ground.report.panels import headlines, make_panels
 from sigmasat.ground.rows import Estimates, Rows
 from sigmasat.ground.tracking import RunReport
 from tests.pages import Page

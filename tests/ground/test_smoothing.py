@@ -50,9 +50,7 @@ def test_it_beats_an_ensemble_that_is_smaller_than_its_network():
     smoothed, filtered = (
         sigmasat.estimate(mission, columns, smooth=each) for each in (True, False)
     )
-    errors = [
-        rms([each[f"n{k}_C"] for k in range(24)] - truth) for each in (smoothed, filtered)
-    ]
+    errors = [rms([each[f"n{k}_C"] for k in range(24)] - truth) for each in (smoothed, filtered)]
     assert errors[0] < errors[1]
 
 

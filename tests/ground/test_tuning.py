@@ -5,7 +5,7 @@ import pytest
 from scipy.optimize import minimize
 
 import sigmasat
-from sigmasat.ground.tuning_score import Score
+from sigmasat.ground.tuning.score import Score
 from tests.support import EXAMPLES, command, example, lumps, mission_from
 from validation.tuning import tuned
 

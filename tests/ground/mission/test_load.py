@@ -12,7 +12,11 @@ REFUSED = [
     ("battery", "batery.ocv=x", "batery: unknown key (is it battery?)"),
     ("battery", "battery.capacity_Ah=big", "battery.capacity_Ah: must be a number, not 'big'"),
     ("battery", "battery.capacity_Ah=true", "battery.capacity_Ah: must be a number"),
-    ("battery", "battery.rated_capacity_Ah=-2", "rated_capacity_Ah: must be greater than 0, not -2"),
+    (
+        "battery",
+        "battery.rated_capacity_Ah=-2",
+        "rated_capacity_Ah: must be greater than 0, not -2",
+    ),
     ("battery", "battery.capacity_Ah=nan", "battery.capacity_Ah: must be a finite number"),
     ("battery", "battery.initial_soc=40", "battery.initial_soc: must be a fraction"),
     ("battery", "battery.voltage_sigma_V=0", "battery.voltage_sigma_V: must be greater than 0"),

@@ -16,9 +16,9 @@ from sigmasat.ground.mission.load import Mission
 from sigmasat.ground.mission.rewrite import write_mission
 from sigmasat.ground.rows import Rows
 from sigmasat.ground.telemetry import read_telemetry
-from sigmasat.ground.tuning_levels import Level, Trials, levels_of, scaled
-from sigmasat.ground.tuning_score import Score, correlations
-from sigmasat.ground.tuning_search import LIMIT, Search
+from sigmasat.ground.tuning.levels import Level, Trials, levels_of, scaled
+from sigmasat.ground.tuning.score import Score, correlations
+from sigmasat.ground.tuning.search import LIMIT, Search
 
 _MOST_ROWS = 100_000
 _FEWEST_ROWS = 20  # with a reading, in each part

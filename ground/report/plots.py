@@ -12,7 +12,7 @@ from sigmasat.ground.arrays import Floats
 from sigmasat.ground.design import Design
 from sigmasat.ground.errors import InputError
 from sigmasat.ground.files import PathLike, replacing
-from sigmasat.ground.panels import Panel, headlines, limits, make_panels
+from sigmasat.ground.report.panels import Panel, headlines, limits, make_panels
 from sigmasat.ground.rows import Estimates, Rows
 
 if TYPE_CHECKING:

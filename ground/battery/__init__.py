@@ -1,0 +1,1 @@
+"""Studies of a cell from its logs."""

@@ -1,0 +1,1 @@
+"""Fitting noise levels to telemetry."""
