@@ -18,7 +18,16 @@ from sigmasat.ground.orbit.environment import surroundings
 from sigmasat.ground.runtime.estimator import Estimator, Restater
 from sigmasat.ground.runtime.kept import Kept
 from sigmasat.ground.times import unix_s_of
-from sigmasat.shared.attitude import COARSE_RAD, FIELD, LAST_DAY, LONGEST_DAY_S, SUN, SUNLIT_SIGMA
+from sigmasat.shared.attitude import (
+    ALL,
+    COARSE_RAD,
+    FIELD,
+    LAST_DAY,
+    LONGEST_DAY_S,
+    SUN,
+    SUNLIT_SIGMA,
+    UNKNOWN_RAD,
+)
 from sigmasat.shared.status import INPUT_HELD, REFERENCE_DOUBTFUL, WEAK_GEOMETRY
 
 _QUATERNION_AND_RATE = 7
@@ -95,7 +104,8 @@ class AttitudeEstimator(Estimator):
         return REFERENCE_DOUBTFUL if self._sky.doubtful[row] else 0
 
     def _finish(self) -> int:
-        return WEAK_GEOMETRY if self.filter.sigma[ERROR].max() > COARSE_RAD else 0
+        is_coarse = self.filter.sigma[ERROR].max() > COARSE_RAD
+        return WEAK_GEOMETRY if is_coarse or self._fusion.fixed != ALL else 0
 
     def restater(self) -> Restater:
         rest = self.derived[2 * (_QUATERNION_AND_RATE + self.filter.space.size) :]
@@ -125,7 +135,7 @@ class AttitudeEstimator(Estimator):
         return Knowledge(
             self.inputs.step.dt_s,
             values[:4],
-            float(self.filter.sigma[ERROR].max()),
+            float(self.filter.sigma[ERROR].max()) if self._fusion.fixed == ALL else UNKNOWN_RAD,
             values[4:_QUATERNION_AND_RATE],
             sigmas[4],
             self._field_body_nT,

@@ -12,7 +12,17 @@ from sigmasat.ground.filters.filter import Filter
 from sigmasat.ground.models.attitude import ERROR, Attitude
 from sigmasat.ground.models.model import Step
 from sigmasat.ground.runtime.kept import Kept
-from sigmasat.shared.attitude import COARSE_RAD, PARALLEL_SINE, UNKNOWN_RAD
+from sigmasat.shared.attitude import (
+    ALL,
+    ALONG_AXIS_SHARE,
+    COARSE_RAD,
+    CONFIRMING_VIEWS,
+    LOOSE_RAD,
+    NOTHING,
+    ONE_VECTOR,
+    PARALLEL_SINE,
+    UNKNOWN_RAD,
+)
 from sigmasat.shared.status import PREDICTED_ONLY, READING_REJECTED, RECOVERED, WEAK_GEOMETRY
 
 _OPPOSITE = 1e-4
@@ -24,7 +34,7 @@ class Fusion:
     ) -> None:
         self._design, self._vectors, self._filter, self._model = design, vectors, estimate, model
         self._gate_sigma = design.filter.gate_sigma
-        self._started_from = 2 if design.initial_sigma_rad else 0  # how many vectors
+        self.fixed = ALL if design.initial_sigma_rad else NOTHING
         self.innovations = np.zeros((len(vectors), 3, 2))
         self._begin_anew((design.initial_sigma_rad or UNKNOWN_RAD) * np.eye(3))
 
@@ -39,12 +49,15 @@ class Fusion:
             READING_REJECTED if present != plausible else 0
         )
         outcomes = [self._fuse_vector(vector, step) for vector in plausible]
-        for outcome in outcomes:
+        for vector, outcome in zip(plausible, outcomes, strict=True):
             status |= outcome
+            if self.fixed != ALL and not (outcome & READING_REJECTED or status & WEAK_GEOMETRY):
+                self._count_view(vector)
         return status | (PREDICTED_ONLY if all(each & READING_REJECTED for each in outcomes) else 0)
 
     def adopt(self, kept: Kept) -> None:
-        self._started_from = kept.whole("fixed")
+        self.fixed, self._views = kept.whole("fixed"), kept.whole("views")
+        self._viewed = (kept.whole("viewed_vector"), kept.whole("viewed_axis"))
         for k, vector in enumerate(self._vectors):
             vector.rejections = kept.whole(f"vectors[{k}].rejections")
             vector.disturbance = kept.number(f"vectors[{k}].disturbance")
@@ -52,6 +65,16 @@ class Fusion:
     def without_offset(self, vector: Vector) -> Floats:
         first = vector.design.offset_state
         return vector.body if first is None else vector.body - self._filter.mean[first : first + 3]
+
+    def _count_view(self, vector: Vector) -> None:
+        direction = _unit(vector.reference)
+        along = np.sign(direction) * (direction**2 > ALONG_AXIS_SHARE)
+        view = (self._vectors.index(vector), int(along @ [1, 2, 3]) or self._viewed[1])
+        if view != self._viewed and self._filter.sigma[ERROR].max() <= COARSE_RAD:
+            self._views += 1
+            if self._views >= CONFIRMING_VIEWS:
+                self.fixed = ALL
+        self._viewed = view
 
     def _offset_sigma(self, vector: Vector) -> float:
         first = vector.design.offset_state
@@ -70,6 +93,8 @@ class Fusion:
         return abs(mismatch) <= limit
 
     def _align(self, vectors: list[Vector], is_lost: bool) -> int:
+        if self.fixed == ALL and self._filter.sigma[ERROR].max() > LOOSE_RAD:
+            self.fixed, self._views = ONE_VECTOR, 0
         if not vectors:
             return 0
         body = [_unit(self.without_offset(each)) for each in vectors]
@@ -80,19 +105,18 @@ class Fusion:
         is_alone = sine < PARALLEL_SINE
         status = WEAK_GEOMETRY if is_alone and len(vectors) == 2 else 0
         is_pair = not is_alone and abs(body[0] @ body[1] - cosine) <= self._gate_sigma * spread_rad
-        is_partial = self._started_from == 1 and self._filter.sigma[ERROR].max() > COARSE_RAD
-        if is_pair and (is_lost or not self._started_from or is_partial):
+        if is_pair and (is_lost or self.fixed != ALL):
             weights = (
                 [np.inf, 1.0] if self._design.uses_triad else (sigmas_rad[0] / sigmas_rad) ** 2
             )
             best = Rotation.align_vectors(reference, body, weights)[0]
             self._model.rotation = Rotation.from_quat(best.as_quat(canonical=True))
-            self._started_from = 2
+            self.fixed = ALL
             self._begin_anew(min(2.0 * spread_rad / sine, COARSE_RAD) * np.eye(3))
-        elif not self._started_from or (is_lost and is_alone):
+        elif self.fixed == NOTHING or (is_lost and is_alone):
             turn = _shortest_turn(self._model.rotation.apply(body[0]), reference[0])
             self._model.rotation = turn * self._model.rotation
-            self._started_from = 1
+            self.fixed = ONE_VECTOR
             across = min(2.0 * sigmas_rad[0], COARSE_RAD) * np.eye(3)
             self._begin_anew(np.c_[across, UNKNOWN_RAD * reference[0]])
         else:
@@ -102,6 +126,7 @@ class Fusion:
     def _begin_anew(self, errors_rad: Floats) -> None:
         """What was learnt under a wrong attitude is wrong too."""
         self.began_anew = True
+        self._views, self._viewed = 0, (0, 0)
         self._filter.start()
         self._filter.widen(np.eye(self._filter.space.states, 3) @ errors_rad)
         self._filter.summarise()

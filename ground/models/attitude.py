@@ -13,6 +13,7 @@ from scipy.spatial.transform import Rotation
 from sigmasat.ground.arrays import Floats
 from sigmasat.ground.models.model import Model, Step
 from sigmasat.ground.runtime.kept import Kept
+from sigmasat.shared.attitude import ERROR_FADING
 
 ERROR, BIAS = slice(0, 3), slice(3, 6)
 
@@ -37,7 +38,9 @@ class Attitude(Model):
         self._kept = self.rotation
 
     def adopt(self, kept: Kept) -> None:
-        self.rotation = Rotation.from_quat(kept.array("kept_quaternion"), scalar_first=True)
+        self.rotation = Rotation.from_quat(
+            kept.array("kept_quaternion") + kept.array("kept_residue"), scalar_first=True
+        )
         self.commit()
 
     def carry(self, mean: Floats, step: Step) -> Floats:
@@ -53,7 +56,8 @@ class Attitude(Model):
         rate_rad_s = np.multiply(step.inputs, self.rad_s_per_unit)[:, None] - x[BIAS]
         missed = self._midway @ (rate_rad_s - self.rate_rad_s[:, None]) * step.dt_s
         error, after = x[ERROR], x.copy()
-        after[ERROR] += missed + _cross(error, missed) / 2.0 + error * (error * missed).sum(0) / 4.0
+        missed /= 1.0 + ERROR_FADING * (error * error).sum(0)
+        after[ERROR] += missed + _cross(error, missed) / 2.0
         return after
 
     def observe(self, sensor: int, x: Floats, parameters: Floats, step: Step) -> Floats:

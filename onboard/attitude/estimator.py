@@ -9,7 +9,7 @@ from sigmasat.onboard.models.attitude import BIAS, NO_OFFSET, Attitude
 from sigmasat.onboard.primitives import Final, Floats, floats, sqrt
 from sigmasat.onboard.runtime.estimator import Estimator
 from sigmasat.onboard.runtime.inputs import Inputs
-from sigmasat.shared.attitude import COARSE_RAD, FIELD, SUNLIT_SIGMA
+from sigmasat.shared.attitude import ALL, COARSE_RAD, FIELD, SUNLIT_SIGMA, UNKNOWN_RAD
 from sigmasat.shared.status import WEAK_GEOMETRY
 
 
@@ -62,7 +62,7 @@ class AttitudeEstimator(Estimator):
 
     def _finish(self) -> int:
         is_coarse = largest_variance(self.filter.sigma, 0) > COARSE_RAD * COARSE_RAD
-        return WEAK_GEOMETRY if is_coarse else 0
+        return WEAK_GEOMETRY if is_coarse or self.fusion.fixed != ALL else 0
 
     def _report(self, estimates: Floats, is_step: bool) -> None:
         self._gather()
@@ -81,6 +81,8 @@ class AttitudeEstimator(Estimator):
             estimates[self.first_control - 2] = self.sky.sunlit if self.sky.is_known else 0.0
             estimates[self.first_control - 1] = SUNLIT_SIGMA
         if is_step:
+            if self.fusion.fixed != ALL:
+                known.attitude_sigma_rad = UNKNOWN_RAD
             self.control.decide(known)
         self._report_control(estimates)
 

@@ -7,13 +7,18 @@ from sigmasat.onboard.maths.rotation import cross, length, normalise, to_matrix
 from sigmasat.onboard.maths.vectors import copy, dot, fill
 from sigmasat.onboard.models.attitude import NO_OFFSET, Attitude
 from sigmasat.onboard.primitives import Final, Floats, floats, kept, seldom, sqrt
-from sigmasat.shared.attitude import COARSE_RAD, PARALLEL_SINE, UNKNOWN_RAD
+from sigmasat.shared.attitude import (
+    ALL,
+    ALONG_AXIS_SHARE,
+    COARSE_RAD,
+    CONFIRMING_VIEWS,
+    LOOSE_RAD,
+    NOTHING,
+    ONE_VECTOR,
+    PARALLEL_SINE,
+    UNKNOWN_RAD,
+)
 from sigmasat.shared.status import PREDICTED_ONLY, READING_REJECTED, RECOVERED, WEAK_GEOMETRY
-
-# How much of the attitude has been fixed.
-NOTHING = 0
-ONE_VECTOR = 1
-ALL = 2
 
 
 class FusionTuning:
@@ -30,6 +35,9 @@ class Fusion:
         self.tuning = FusionTuning()
         self.alignment = Alignment()
         self.fixed = kept(0)
+        self.views = kept(0)
+        self.viewed_vector = kept(0)
+        self.viewed_axis = kept(0)  # 1 to 3, with a sign
         self.candidates = 0  # vectors of the right length, of which the first two are kept
         self.candidate_sigma_rad = floats(2)
         self.measured = floats(3)
@@ -58,7 +66,23 @@ class Fusion:
                 status |= outcome
                 if not outcome & READING_REJECTED:
                     status &= ~PREDICTED_ONLY
+                    if self.fixed != ALL and not status & WEAK_GEOMETRY:
+                        self._count_view(estimate, index, vector.reference)
         return status
+
+    def _count_view(self, estimate: Filter, index: int, reference: Floats) -> None:
+        axis = self.viewed_axis
+        least = ALONG_AXIS_SHARE * dot(reference, reference)
+        for i in range(3):
+            if reference[i] * reference[i] > least:
+                axis = 1 + i if reference[i] > 0.0 else -1 - i
+        is_new = index != self.viewed_vector or axis != self.viewed_axis
+        self.viewed_vector = index
+        self.viewed_axis = axis
+        if is_new and largest_variance(estimate.sigma, 0) <= COARSE_RAD * COARSE_RAD:
+            self.views += 1
+            if self.views >= CONFIRMING_VIEWS:
+                self.fixed = ALL
 
     def _nominate(self, estimate: Filter, vector: Vector, dt_s: float) -> bool:
         """A vector of the wrong length is disturbed, whatever the attitude may be."""
@@ -95,11 +119,11 @@ class Fusion:
             mismatch = abs(dot(alignment.body[0], alignment.body[1]) - cosine)
             status = WEAK_GEOMETRY if sine < PARALLEL_SINE else 0
             is_pair = not status and mismatch <= self.tuning.gate_sigma * length(sigma_rad)
-        is_coarse = largest_variance(estimate.sigma, 0) > COARSE_RAD * COARSE_RAD
+        if self.fixed == ALL and largest_variance(estimate.sigma, 0) > LOOSE_RAD * LOOSE_RAD:
+            self.fixed = ONE_VECTOR
+            self.views = 0
         is_alone = self.candidates == 1 or status != 0
-        if is_pair and (
-            is_lost or self.fixed == NOTHING or (self.fixed == ONE_VECTOR and is_coarse)
-        ):
+        if is_pair and (is_lost or self.fixed != ALL):
             if self.uses_triad:
                 alignment.triad(model.quaternion)
             else:
@@ -127,6 +151,9 @@ class Fusion:
     def _begin_anew(self, estimate: Filter, sigma_rad: float) -> None:
         """What was learnt under a wrong attitude is wrong too."""
         estimate.start()
+        self.views = 0
+        self.viewed_vector = 0
+        self.viewed_axis = 0
         for i in range(3):
             fill(estimate.plus, 0.0)
             estimate.plus[i] = sigma_rad

@@ -8,6 +8,7 @@ from sigmasat.onboard.maths.rotation import length, multiply, normalise, to_matr
 from sigmasat.onboard.maths.vectors import copy, dot, fill
 from sigmasat.onboard.models.model import Model, Step
 from sigmasat.onboard.primitives import Floats, floats, kept, matrix, sqrt
+from sigmasat.shared.attitude import ERROR_FADING
 
 BIAS = 3
 NO_OFFSET = -1
@@ -26,6 +27,8 @@ class Attitude(Model):
         self.tuning = AttitudeTuning()
         self.quaternion = floats(4)
         self.kept_quaternion = kept(floats(4))
+        self.change = floats(4)  # over the step; then what rounding has left of it
+        self.kept_residue = kept(floats(4))
         self.rotation = matrix(3, 3)  # of the quaternion
         self.midway = matrix(3, 3)  # half a step before it
         self.half_turn = floats(4)
@@ -40,23 +43,46 @@ class Attitude(Model):
     def start(self) -> None:
         copy(self.quaternion, self.tuning.initial)
         fill(self.rate_rad_s, 0.0)
+        fill(self.change, 0.0)
         self.commit()
 
     def commit(self) -> None:
         copy(self.kept_quaternion, self.quaternion)
+        copy(self.kept_residue, self.change)
 
     def carry(self, mean: Floats, step: Step) -> None:
         """Moves the mean's error into the quaternion, and turns that through the step."""
-        self.corrected(self.quaternion, self.kept_quaternion, mean)
+        # The turns are summed as changes, with Kahan's compensation. Rounding the quaternion after
+        # each would drift by a share of the sigma that a good gyro gives.
+        start = self.kept_quaternion
+        turn = self.half_turn
+        scale = 1.0 / sqrt(4.0 + mean[0] * mean[0] + mean[1] * mean[1] + mean[2] * mean[2])
+        turn[0] = 2.0 * scale - 1.0
         for i in range(3):
+            turn[1 + i] = scale * mean[i]
             mean[i] = 0.0
             self.rate_rad_s[i] = step.inputs[i] * self.tuning.rad_s_per_unit - mean[BIAS + i]
-        turn_at_rate(self.half_turn, self.rate_rad_s, 0.5 * step.dt_s)
-        multiply(self.quaternion, self.quaternion, self.half_turn)
+        shortfall = 0.5 * (1.0 - dot(start, start))
+        for k in range(4):
+            self.change[k] = self.kept_residue[k] + shortfall * start[k]
+        multiply(self.quaternion, turn, start)
+        self._add_turn()
+        turn_at_rate(turn, self.rate_rad_s, 0.5 * step.dt_s)
+        turn[0] -= 1.0
+        multiply(self.quaternion, self.quaternion, turn)
+        self._add_turn()
         to_matrix(self.midway, self.quaternion)
-        multiply(self.quaternion, self.quaternion, self.half_turn)
-        normalise(self.quaternion)
+        multiply(self.quaternion, self.quaternion, turn)
+        self._add_turn()
         to_matrix(self.rotation, self.quaternion)
+        for k in range(4):
+            self.change[k] -= self.quaternion[k] - start[k]
+
+    def _add_turn(self) -> None:
+        """`quaternion` comes as a change, and leaves as the attitude after it."""
+        for k in range(4):
+            self.change[k] += self.quaternion[k]
+            self.quaternion[k] = self.kept_quaternion[k] + self.change[k]
 
     def corrected(self, result: Floats, quaternion: Floats, mean: Floats) -> None:
         self.half_turn[0] = 2.0
@@ -75,15 +101,15 @@ class Attitude(Model):
     def advance(self, x: Floats, change: Floats) -> None:
         """A point with another bias turns a little further, after its own error."""
         fill(change, 0.0)
+        dt_s = self.dt_s / (1.0 + ERROR_FADING * (x[0] * x[0] + x[1] * x[1] + x[2] * x[2]))
         for i in range(3):
-            change[i] = (self.implied_bias_rad_s[i] - x[BIAS + i]) * self.dt_s
+            change[i] = (self.implied_bias_rad_s[i] - x[BIAS + i]) * dt_s
         missed = self.missed_rad
         for i in range(3):
             missed[i] = dot(self.midway[i], change)
-        along = 0.25 * dot(missed, x)
-        change[0] = missed[0] + 0.5 * (x[1] * missed[2] - x[2] * missed[1]) + along * x[0]
-        change[1] = missed[1] + 0.5 * (x[2] * missed[0] - x[0] * missed[2]) + along * x[1]
-        change[2] = missed[2] + 0.5 * (x[0] * missed[1] - x[1] * missed[0]) + along * x[2]
+        change[0] = missed[0] + 0.5 * (x[1] * missed[2] - x[2] * missed[1])
+        change[1] = missed[1] + 0.5 * (x[2] * missed[0] - x[0] * missed[2])
+        change[2] = missed[2] + 0.5 * (x[0] * missed[1] - x[1] * missed[0])
 
     def observe(self, sensor: int, x: Floats, parameters: Floats) -> float:
         """How far the quaternion puts the measured vector from the reference, along one axis."""

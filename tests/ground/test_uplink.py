@@ -43,7 +43,7 @@ def flying(mission):
             "cubesat",
             {"attitude.orbit.elements": example("suchai").keys["attitude"]["orbit"]["elements"]},
         ),
-        ("cubesat", {"attitude.vectors.mag.offset": [100, 0, -50]}),
+        ("cubesat", {"attitude.vectors.field.offset": [100, 0, -50]}),
     ],
 )
 def test_an_uplink_makes_the_board_the_new_mission(name, changes):

@@ -211,3 +211,59 @@ def test_an_orbit_needs_the_date():
 @pytest.mark.measured
 def test_other_peoples_data_meets_its_targets():
     assert [figure for figure in attitude.figures() if not figure.met] == []
+
+
+@pytest.mark.parametrize(("tumble_deg_s", "seed"), [(0.1, 1), (0.1, 4), (3.0, 1)])
+def test_a_start_from_the_field_alone_is_flagged_for_as_long_as_it_is_wrong(
+    tmp_path, engine, tumble_deg_s, seed
+):
+    cubesat = example("cubesat").keys
+    keys = {
+        "telemetry": cubesat["telemetry"],
+        "attitude": {
+            "orbit": cubesat["attitude"]["orbit"],
+            "gyro": {"columns": names("g")},
+            "vectors": {"mag": {"columns": names("m"), "reference": "field", "sigma": 300.0}},
+        },
+        "simulation": {"duration_s": 12_000, "step_s": 10, "seed": seed},
+    }
+    mission = mission_from(tmp_path, keys, {"simulation.body.tumble_deg_s": tumble_deg_s})
+    columns = sigmasat.simulate(mission)
+    result = sigmasat.estimate(mission, columns, engine=engine)
+    errors = errors_deg(result, attitudes({f"q{k}": columns[f"true_q{k}"] for k in "wxyz"}))
+    sigma_deg = np.degrees([result[f"correction_{axis}_rad_sigma"] for axis in "xyz"]).max(axis=0)
+    trusted = result["status"] == 0
+    assert (errors > 20.0 * sigma_deg).any()  # the sigmas alone would mislead
+    assert trusted[-100:].all() and errors[trusted].max() < 8.0
+
+
+def test_vectors_that_never_share_a_row_confirm_each_other(tmp_path, engine):
+    columns, truth = spin(start=Rotation.from_rotvec([0.1, 0.2, 0.3]))
+    blank(columns, "m", slice(0, None, 2))
+    blank(columns, "s", slice(1, None, 2))
+    result = sigmasat.estimate(bench(tmp_path), columns, engine=engine)
+    weak = result["status"] & Status.WEAK_GEOMETRY != 0
+    assert weak[:10].all() and not weak[40:].any()
+    assert errors_deg(result, truth)[~weak].max() < 3.0
+
+
+def test_a_long_blind_spell_keeps_finite_sigmas_and_ends_in_a_new_start(tmp_path, engine):
+    columns, truth = spin(rows=1500)
+    for prefix in "ms":
+        blank(columns, prefix, slice(2, 1400))
+    result = sigmasat.estimate(bench(tmp_path), columns, engine=engine)
+    assert not (result["status"] & (Status.ROLLED_BACK | Status.RESTARTED)).any()
+    assert result["status"][1399] & Status.WEAK_GEOMETRY
+    assert not result["status"][1400:].any() and errors_deg(result, truth)[1400:].max() < 3.0
+
+
+def test_float32_carries_the_attitude_without_a_rounding_drift(tmp_path):
+    columns, _ = spin(rows=4000, rate=(0.0, 0.001, 0.0))
+    for prefix in "ms":
+        blank(columns, prefix, slice(None))
+    known = {"initial_quaternion": [0.5, 0.5, 0.5, 0.5], "gyro.bias_sigma_deg_s": 1e-6}
+    board, twin = (
+        attitudes(sigmasat.estimate(bench(tmp_path, **known), columns, engine=each))
+        for each in ("flight", "twin")
+    )
+    assert (board * twin.inv()).magnitude().max() < 1e-6

@@ -45,8 +45,12 @@ int main(void) {
 
 def rough_rows(mission, count):
     """Simulated rows with holes, spikes, a jump, a gap and a backward step."""
-    rows = next(simulated_rows(mission, count))
     random = np.random.default_rng(1)
+    if mission.document.simulation:
+        rows = next(simulated_rows(mission, count))
+    else:
+        noise = random.normal(size=(count, len(mission.design.readings)))
+        rows = Rows(np.arange(float(count)), 1000 * np.arange(count), noise)
     readings, ticks = rows.readings.copy(), rows.ticks.copy()
     readings[random.random(readings.shape) < 0.03] = np.nan
     readings[random.random(readings.shape) < 0.02] *= -900.0
