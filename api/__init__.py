@@ -74,4 +74,7 @@ if not TYPE_CHECKING:
     def __getattr__(name: str) -> Any:
         if name not in _HOMES:
             raise AttributeError(f"sigmasat has no {name}")
-        return getattr(import_module(f"sigmasat.{_HOMES[name]}"), name)
+        found = getattr(import_module(f"sigmasat.{_HOMES[name]}"), name)
+        if isinstance(found, type):
+            return found
+        return import_module("sigmasat.ground.arguments").checked(found)

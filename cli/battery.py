@@ -19,7 +19,10 @@ def ocv(
     current_column: str = "current_A",
     voltage_column: str = "voltage_V",
     current_scale: Annotated[
-        float, typer.Option(help="Makes the current amperes, with charging positive.")
+        float,
+        typer.Option(
+            help="Makes charging positive, and the current amperes if the file states no unit."
+        ),
     ] = 1.0,
     as_json: Json = False,
 ) -> None:

@@ -94,6 +94,7 @@ class Sensor:
     stuck_after: int = 0
     typical: float | None = None  # a reading that it could give, if the model cannot say
     links_away: tuple[float, ...] = ()  # to each state, for localisation; empty if all are near
+    at_rest: tuple[float, float] | None = None  # a battery's range of OCV
 
 
 @dataclass(frozen=True)

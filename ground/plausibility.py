@@ -1,4 +1,5 @@
-"""Refuses telemetry whose battery current plainly has the opposite sign.
+"""Refuses telemetry whose battery current plainly has the opposite sign, and warns of a
+voltage that cannot be the pack's.
 
 A cell's voltage steps the same way as its current, and climbs while it takes charge. Noise,
 relaxation and warming can each deny that for a while, so only strong evidence counts.
@@ -35,6 +36,8 @@ _LEAST_SPELL_SOC = 0.01
 _LEAST_SWING_SHARE_OF_V = 0.03
 
 _LEAST_MAJORITY = 0.8  # of the weight of the votes, the share by which one side must lead
+
+_OCV_MARGIN = 0.1  # the share by which a load may hold the voltage beyond the table
 
 
 class _Votes:
@@ -179,3 +182,38 @@ class SignCheck:
             f"{self._source}: {column} seems to have the opposite sign: {evidence}. Charging must "
             f"be positive: set telemetry.columns.{column}.scale = -1, or negate the scale it has"
         )
+
+
+class VoltageCheck:
+    """Counts the battery's voltages that lie well outside its pack's range of OCV."""
+
+    def __init__(self, design: Design, source: str) -> None:
+        self._source = source
+        self._ranges_V = {
+            sensor.column: sensor.at_rest
+            for estimator in design.estimators
+            for sensor in estimator.sensors
+            if sensor.at_rest and sensor.column in design.columns
+        }
+        self._places = [design.columns.index(column) for column in self._ranges_V]
+        self._counts = np.zeros((len(self._places), 3), int)  # read, below and above
+
+    def add(self, rows: Rows) -> None:
+        for counts, place, (low_V, high_V) in zip(
+            self._counts, self._places, self._ranges_V.values(), strict=True
+        ):
+            volts = rows.readings[:, place]
+            below, above = volts < (1.0 - _OCV_MARGIN) * low_V, volts > (1.0 + _OCV_MARGIN) * high_V
+            counts += [np.count_nonzero(each) for each in (~np.isnan(volts), below, above)]
+
+    def warnings(self) -> list[str]:
+        return [
+            f"{self._source}: {below + above} of {read} readings of {column} lie well "
+            f"{'below' if below > above else 'above'} the pack's OCV, {low_V:.3g} to {high_V:.3g} "
+            "V, so the SOC cannot be trusted: check battery.cells_in_series, and the voltage's "
+            f"unit (telemetry.columns.{column}.unit)"
+            for (column, (low_V, high_V)), (read, below, above) in zip(
+                self._ranges_V.items(), self._counts, strict=True
+            )
+            if 2 * (below + above) > read
+        ]

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,7 +14,7 @@ from sigmasat.ground.design import Design, Reading
 from sigmasat.ground.errors import InputError
 from sigmasat.ground.files import PathLike
 from sigmasat.ground.mission.load import Mission
-from sigmasat.ground.plausibility import SignCheck
+from sigmasat.ground.plausibility import SignCheck, VoltageCheck
 from sigmasat.ground.rows import BLOCK_ROWS, Rows, Ticker
 from sigmasat.ground.tables import TableReader, reading_table
 from sigmasat.ground.time_column import TimeCheck, TimeTexts
@@ -29,6 +30,7 @@ def read_telemetry(
 ) -> Iterator[Rows]:
     """A `ticker` from an earlier file carries its clock on. `warnings` is filled by the end."""
     ticker, signs = ticker or Ticker(design), SignCheck(design, str(path))
+    voltages = VoltageCheck(design, str(path))
     warnings = [] if warnings is None else warnings
     with reading_table(path, design.file) as table:
         columns = TelemetryColumns(design, table, warnings)
@@ -38,8 +40,9 @@ def read_telemetry(
             times.add(time_s, lines)
             rows = ticker.rows(time_s, readings, lambda row: f"{path}:{lines[row]}")  # noqa: B023
             signs.add(rows)
+            voltages.add(rows)
             yield replace(rows, is_dated=columns.texts.is_dated)
-        warnings += times.warnings()
+        warnings += times.warnings() + voltages.warnings()
 
 
 class TelemetryColumns:
@@ -55,7 +58,8 @@ class TelemetryColumns:
         self._places: dict[int, int] = {}
         for k, reading in enumerate(design.readings):
             if not reading.from_clock and (place := self._place(reading)) is not None:
-                self._check_unit(reading, place)
+                column = f"{table.path}: {table.header[place]}"
+                _check_unit(reading, column, table.unit(place), warnings)
                 self._places[k] = place
         first = [cells[self._time] for _, cells in table.first if len(cells) > self._time]
         self.texts = TimeTexts(design.file, first or [""])
@@ -98,30 +102,6 @@ class TelemetryColumns:
             self._warnings.append(f"{self._table.path}: {cause}; {key} can name it")
         return place
 
-    def _check_unit(self, reading: Reading, place: int) -> None:
-        stated, expected = self._table.unit(place), reading.unit or unit_of_name(reading.column)
-        given, wanted = unit_named(stated or ""), unit_named(expected or "")
-        if not stated or not wanted or given == wanted:
-            return
-        told = f"{self._table.path}: {self._table.header[place]} is in {stated!r}"
-        told += f", and the mission takes it in {expected}"
-        key = f"telemetry.columns.{reading.column}"
-        is_scaled = abs(reading.scale) != 1.0 or reading.offset != 0.0
-        if not given:
-            if not is_scaled:
-                self._warnings.append(f"{told}: if they differ, set {key}.scale")
-        elif reading.converts:
-            raise InputError(f"{told}: correct {key}.unit")
-        elif given.quantity != wanted.quantity:
-            if not is_scaled:
-                raise InputError(f"{told}: check {key}.source, or convert it with {key}.scale")
-        else:
-            # The mission may convert by hand, with a calibration folded in.
-            scale, offset = given.to(wanted)
-            is_near = math.isclose(abs(reading.scale), scale, rel_tol=0.2)
-            if not (is_near and abs(reading.offset - offset) <= 0.2 * abs(offset or math.inf)):
-                raise InputError(f'{told}: set {key}.unit = "{stated}"')
-
     def _time_unit_s(self) -> float:
         text, given = self._table.unit(self._time), self._design.file.time_unit
         stated = unit_named(text or "")
@@ -134,6 +114,32 @@ class TelemetryColumns:
             cause = f"{self.time_name} is in {text!r}, and the mission takes it in {expected}"
             raise InputError(f"{self._table.path}: {cause}: set telemetry.time_unit to match")
         return stated.factor
+
+
+def _check_unit(reading: Reading, column: str, stated: str | None, warnings: list[str]) -> None:
+    """`column` names the source for a message."""
+    expected = reading.unit or unit_of_name(reading.column)
+    given, wanted = unit_named(stated or ""), unit_named(expected or "")
+    if not stated or not wanted or given == wanted:
+        return
+    told = f"{column} is in {stated!r}"
+    told += f", and the mission takes it in {expected}"
+    key = f"telemetry.columns.{reading.column}"
+    is_scaled = abs(reading.scale) != 1.0 or reading.offset != 0.0
+    if not given:
+        if not is_scaled:
+            warnings.append(f"{told}: if they differ, set {key}.scale")
+    elif reading.converts:
+        raise InputError(f"{told}: correct {key}.unit")
+    elif given.quantity != wanted.quantity:
+        if not is_scaled:
+            raise InputError(f"{told}: check {key}.source, or convert it with {key}.scale")
+    else:
+        # The mission may convert by hand, with a calibration folded in.
+        scale, offset = given.to(wanted)
+        is_near = math.isclose(abs(reading.scale), scale, rel_tol=0.2)
+        if not (is_near and abs(reading.offset - offset) <= 0.2 * abs(offset or math.inf)):
+            raise InputError(f'{told}: set {key}.unit = "{stated}"')
 
 
 def _seconds(times: Floats, unit_s: float) -> Floats:
@@ -178,14 +184,19 @@ def for_rows(mission: Mission, rows: Rows) -> Mission:
 
 def rows_from_columns(design: Design, columns: Mapping[str, ArrayLike]) -> Rows:
     """The mission's map applies as it does to a file."""
+    columns = _by_name(columns)
     source = design.file.time_source or design.time_column
     unit = unit_named(design.file.time_unit or unit_of_name(str(source)) or "s")
     unit_s = unit.factor if unit and unit.quantity == "time" else 1.0
-    time_s = _seconds(_column(columns, source), unit_s)
+    time_s = _column(columns, _name(columns, source), unit_s)
     readings = np.full((len(time_s), len(design.readings)), np.nan)
     for k, reading in enumerate(design.readings):
         if reading.column in columns or not reading.optional:
-            values = _converted(reading, _column(columns, reading.source or reading.column))
+            name = _name(columns, reading.source or reading.column)
+            # No units row can overrule the mission's own name here, so its `unit` does.
+            if name != reading.column:
+                _check_unit(reading, f"column {name}", unit_of_name(str(name)), [])
+            values = _converted(reading, _column(columns, name))
             if len(values) != len(time_s):
                 lengths = f"{len(values)} rows, and {design.time_column} has {len(time_s)}"
                 raise InputError(f"column {reading.column} has {lengths}")
@@ -195,16 +206,43 @@ def rows_from_columns(design: Design, columns: Mapping[str, ArrayLike]) -> Rows:
     return rows
 
 
-def _column(columns: Mapping[str, ArrayLike], source: str | int) -> Floats:
+def _by_name(columns: Any) -> Mapping[str, ArrayLike]:
+    """Takes a mapping, a structured array or a data frame."""
+    if isinstance(columns, np.ndarray):
+        names = columns.dtype.names
+    else:
+        names = columns.keys() if hasattr(columns, "keys") else getattr(columns, "columns", None)
+    if names is None:
+        wanted = "a mapping of names to arrays, or a structured array"
+        raise InputError(
+            f"columns must be {wanted}, not {type(columns).__name__}: run() reads files"
+        )
+    return {name: columns[name] for name in names}
+
+
+def _name(columns: Mapping[str, ArrayLike], source: str | int) -> str:
     name = (
         dict(enumerate(columns, 1)).get(source, str(source)) if isinstance(source, int) else source
     )
     if name not in columns:
-        raise InputError(f"no column {name}; there are {', '.join(columns)}")
+        raise InputError(f"no column {name}; there are {', '.join(map(str, columns))}")
+    return name
+
+
+def _column(columns: Mapping[str, ArrayLike], name: str, unit_s: float | None = None) -> Floats:
+    """What is masked is NaN. `unit_s` marks the time, and is its unit if it has none of its own."""
+    given = columns[name]
     try:
-        values = np.asarray(columns[name], dtype=np.float64)
+        array: Any = np.asarray(given)
+        if array.dtype.kind in "mM" and unit_s is not None:
+            since = array - np.datetime64(0, "s") if array.dtype.kind == "M" else array
+            values: Floats = since / np.timedelta64(1, "s")
+        elif array.dtype.kind in "mMc":
+            raise InputError(f"column {name} must hold real numbers, not {array.dtype}")
+        else:
+            values = _seconds(np.asarray(array, dtype=np.float64), unit_s or 1.0)
     except (TypeError, ValueError) as error:
         raise InputError(f"column {name}: {error}") from None
     if values.ndim != 1 or not len(values):
         raise InputError(f"column {name} must be a list of at least one number")
-    return values
+    return np.where(given.mask, np.nan, values) if isinstance(given, np.ma.MaskedArray) else values

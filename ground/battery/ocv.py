@@ -12,8 +12,9 @@ from sigmasat.ground.design import Design, Reading
 from sigmasat.ground.errors import InputError
 from sigmasat.ground.files import PathLike, refuse_overwrite
 from sigmasat.ground.mission.ocv import MAX_POINTS
-from sigmasat.ground.tables import writing_table
+from sigmasat.ground.tables import reading_table, writing_table
 from sigmasat.ground.telemetry import read_telemetry
+from sigmasat.ground.units import unit_named
 
 _REST_SHARE = 0.1  # of the usual current
 _LEAST_HOURS = 1.0
@@ -81,9 +82,10 @@ def make_ocv(
     if not 0.0 < abs(current_scale) < np.inf:
         raise InputError(f"current-scale: must be a number other than 0, not {current_scale:g}")
     refuse_overwrite(Path(output), *paths)
-    readings = tuple(Reading(name, False, 1.0, 0.0) for name in (current_column, voltage_column))
-    design = Design((), readings, time_column, tick_s=1.0)
-    branches = [each for path in paths for each in _branches(design, path, current_scale)]
+    columns = (time_column, current_column, voltage_column)
+    branches = [
+        each for path in paths for each in _branches(_design(path, *columns, current_scale), path)
+    ]
     source = ", ".join(map(str, paths))
     charge, discharge = _pair(branches, source, current_column)
 
@@ -112,11 +114,30 @@ def make_ocv(
     )
 
 
-def _branches(design: Design, path: Path, current_scale: float) -> Iterator[_Branch]:
+def _design(path: Path, time: str, current: str, voltage: str, current_scale: float) -> Design:
+    """Reads amperes and volts from the units that this file states."""
+    readings = []
+    with reading_table(path) as table:
+        table.seek([time, current, voltage], all_numbers=True)
+        for name, quantity, scale in (
+            (current, "current", current_scale),
+            (voltage, "voltage", 1.0),
+        ):
+            stated = table.unit(table.require(name, f"; --{quantity}-column can name it"))
+            unit = unit_named(stated or "")
+            if unit is None or unit.quantity != quantity:
+                stated = None
+            # A scale that is nearer to the unit's factor than to 1 already converts.
+            elif abs(np.log(abs(scale) / unit.factor)) >= abs(np.log(abs(scale))):
+                scale *= unit.factor
+            readings.append(Reading(name, False, 1.0, 0.0, unit=stated, scale=scale))
+    return Design((), tuple(readings), time, tick_s=1.0)
+
+
+def _branches(design: Design, path: Path) -> Iterator[_Branch]:
     """Each stretch of one sign, less its rests. A row's current is of the interval that it ends."""
     table = np.vstack([np.c_[rows.time_s, rows.readings] for rows in read_telemetry(design, path)])
     time_s, current_A, volts = table[np.isfinite(table).all(axis=1)].T
-    current_A = current_A * current_scale
     dt_s = np.diff(time_s, prepend=time_s[:1])
     for row in np.flatnonzero(dt_s < 0.0)[:1]:
         cause = f"runs backward after {time_s[row - 1]:.15g}: give each test a file of its own"

@@ -48,6 +48,7 @@ _BRANCH_SIGMA_V = 0.06
 _BRANCH_DRIFT_V = 0.0035
 _HYSTERESIS_V = 0.02
 _FLAT_V_PER_SOC = 0.3
+_MOST_CELL_AH = 500.0
 _MOST_C_RATE = 100.0
 _UNSEEN_C_RATE = 0.5
 _QUIET_C_RATE = 0.02
@@ -98,7 +99,7 @@ class BatteryParameters(Section):
 class BatterySection(EstimatorSection):
     filter: BatteryFilter = BatteryFilter()
     ocv: Ocv
-    capacity_Ah: Annotated[Positive, Field(ge=1e-6, le=1e6)]
+    capacity_Ah: Annotated[Positive, Field(ge=1e-6)]
     rated_capacity_Ah: Positive | None = None
     cells_in_series: Cells = 1
     cells_in_parallel: Cells = 1
@@ -135,6 +136,14 @@ class BatterySection(EstimatorSection):
         if not 0.0 <= soc <= 1.0:
             raise ValueError(f"must be a fraction from 0 to 1, not {soc:g} (is it in percent?)")
         return soc
+
+    @field_validator("capacity_Ah", "rated_capacity_Ah")
+    @classmethod
+    def _fits_a_cell(cls, given_Ah: float | None) -> float | None:
+        if given_Ah is not None and given_Ah > _MOST_CELL_AH:
+            most = f"must be at most {_MOST_CELL_AH:g} Ah for one cell"
+            raise ValueError(f"{most}, not {given_Ah:g} (is it in mAh?)")
+        return given_Ah
 
     @property
     def pack_table(self) -> OcvTable:
@@ -232,6 +241,7 @@ class BatterySection(EstimatorSection):
             0.5 * volts[0],
             1.5 * volts[-1],
             stuck_after=self.stuck_after,
+            at_rest=(float(volts[0]), float(volts[-1])),
         )
 
     def _circuit(self, r0_ohm: float) -> Circuit:

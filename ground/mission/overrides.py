@@ -61,7 +61,15 @@ def _parse_value(text: str) -> Any:
 def _plain(value: Any) -> Any:
     if isinstance(value, str | os.PathLike):
         return TypedText(os.fspath(value))
-    return value.tolist() if hasattr(value, "tolist") else value
+    return _as_toml(value)
+
+
+def _as_toml(value: Any) -> Any:
+    """Tuples and arrays become lists, at any depth."""
+    value = value.tolist() if hasattr(value, "tolist") else value
+    if isinstance(value, dict):
+        return {key: _as_toml(each) for key, each in value.items()}
+    return [*map(_as_toml, value)] if isinstance(value, list | tuple) else value
 
 
 def _place(key: str, holder: Any, above: list[str], part: str) -> str | int:

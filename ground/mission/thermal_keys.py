@@ -46,7 +46,15 @@ def _parse_product(given: Any) -> Product:
     return Product(factor, names[0] if names else None)
 
 
+def _parse_fraction(given: Any) -> Product:
+    product = _parse_product(given)
+    if product.parameter is None and product.factor > 1.0:
+        raise ValueError(f"must be at most 1, not {product.factor:g} (is it in percent?)")
+    return product
+
+
 Value = Annotated[Product, PlainValidator(_parse_product)]
+Fraction = Annotated[Product, PlainValidator(_parse_fraction)]
 
 
 class NodeSection(Section):
@@ -63,7 +71,7 @@ class LinkSection(Section):
     conductance_W_K: Value | None = None
     conductivity_W_mK: Value | None = None
     convection_W_m2K: Value | None = None
-    emissivity: Value | None = None
+    emissivity: Fraction | None = None
     area_m2: Positive | None = None
     length_m: Positive | None = None
 
@@ -71,7 +79,7 @@ class LinkSection(Section):
 class LoadSection(Section):
     node: str
     power_W: Value | None = None
-    absorptivity: Value | None = None
+    absorptivity: Fraction | None = None
     area_m2: Positive | None = None
     column: Column | None = None
 

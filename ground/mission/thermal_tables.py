@@ -15,7 +15,8 @@ from sigmasat.ground.mission.schema import KeyProblem, Section
 from sigmasat.ground.mission.thermal_keys import NAME_PATTERN, LinkSection, NodeSection
 from sigmasat.ground.tables import reading_table
 
-_TEXT_COLUMNS = ("name", "node", "from", "to", "column", "boundary_column")
+_LABELS = ("name", "node", "from", "to")
+_TEXT_COLUMNS = (*_LABELS, "column", "boundary_column")
 _NEEDED: dict[type[Section], list[str]] = {NodeSection: ["name"], LinkSection: ["from", "to"]}
 
 
@@ -61,6 +62,7 @@ def _read(path: Path, row_type: type[Section]) -> FromFile:
     rows: dict[str, Section] = {}
     lines = {}
     with reading_table(path) as table:
+        table.seek((needed or keys)[:1], labels=_LABELS)
         places = {key: table.require(key) for key in needed}
         places |= {key: place for key in keys if (place := table.find(key)) is not None}
         for place, column in enumerate(table.header):

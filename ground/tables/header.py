@@ -11,6 +11,7 @@ from sigmasat.ground.units import BRACKETED
 NUMERIC = re.compile(
     r"\s*[+\-\u2212\uff0d]?[.,]?\d[\d\s.,'\uff0e:/+\-eETZAPMUC]*$"
 )  # or a date, or a time
+_DEGREES = re.compile(r"(°|(?<![a-z])deg)[\s_]?(?=c[\s)\]]*$)")  # before a last C
 
 
 @dataclass(frozen=True)
@@ -21,6 +22,7 @@ class Header:
 
 
 def tidy(cell: str) -> str:
+    cell = cell.replace("\udcb0C", "°C")  # as Windows code pages write it
     return cell.replace("\0", "").replace("\ufeff", "").replace("\u200b", "").strip()
 
 
@@ -37,6 +39,7 @@ def places(names: Sequence[str], name: str) -> list[int]:
 def _key(name: str) -> str:
     # Signs stay: "panel +X" is not "panel -X".
     name = unicodedata.normalize("NFKC", name).casefold().lstrip("#")
+    name = _DEGREES.sub("_", name)
     return re.sub(r"[\s_()\[\]]+", "_", name).strip("_")
 
 

@@ -55,8 +55,10 @@ class TableReader:
             self.seek([])
         return self._header
 
-    def seek(self, wanted: Sequence[str | int], all_numbers: bool = False) -> None:
-        """`wanted` has names, and positions that count from 1."""
+    def seek(
+        self, wanted: Sequence[str | int], all_numbers: bool = False, labels: Sequence[str] = ()
+    ) -> None:
+        """`wanted` has names, and positions that count from 1. A row with `labels` is data."""
         source = self._source
         if isinstance(source, Text):
             header, head = self._seek_in_text(source, wanted)
@@ -73,7 +75,7 @@ class TableReader:
                 cause = f"this row of numbers is above the header, on line {header.line}"
                 raise InputError(f"{self.path}:{line}: {cause}")
         first = [each for each in first if tidy("".join(each[1]))]
-        if first and self._is_units(first[0][1], all_numbers):
+        if first and self._is_units(first[0][1], all_numbers, labels):
             self._units = first.pop(0)[1]
         self.first = first
 
@@ -194,8 +196,11 @@ class TableReader:
         self._delimiter = ""
         return header, self._sheet.head
 
-    def _is_units(self, cells: list[str], all_numbers: bool) -> bool:
+    def _is_units(self, cells: list[str], all_numbers: bool, labels: Sequence[str]) -> bool:
         if any(map(NUMERIC.match, cells)):
+            return False
+        named = [k for name in labels for k in places(self._header, name) if k < len(cells)]
+        if any(BRACKETED.sub("", tidy(cells[k])).strip("-") for k in named):
             return False
         return {*map(tidy, cells)} <= {"", "-"} or any(
             BRACKETED.match(cell) or (unit_named(cell) and (all_numbers or unit_of_name(name)))

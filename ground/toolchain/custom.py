@@ -25,6 +25,9 @@ _SIGNATURES = {
     "measure": {**_GIVEN, "z": "Readings"},
 }
 _IMPORTS = {**STAND_INS, NAMES_MODULE: (*_GIVEN.values(), "Changes", "Readings")}
+_NO_LIBRARIES = "a model cannot use NumPy, math or any other library. It has " + ", ".join(
+    f"`from {module} import {', '.join(names)}`" for module, names in STAND_INS.items()
+)
 
 _BINDING = '''\
 """Calls the user's functions. Written by sigmasat build."""
@@ -97,7 +100,7 @@ def checked_model(path: str, text: str, names: Names) -> CheckedModel:
     probe = Source("probe.py", _PROBE.format(size=max(map(len, names))))
     library = Library({**sources, "probe": probe})
     try:
-        tree = parse(path, text)
+        tree = parse(path, text, {ast.Import: _NO_LIBRARIES})
         for node in ast.walk(tree):
             for reason in _misuses(node):
                 raise SubsetError(path, node, reason)

@@ -93,3 +93,28 @@ def test_measured_logs_pass_from_any_start_and_are_refused_if_flipped(run):
         rows_from_columns(design, part)
     with pytest.raises(sigmasat.InputError, match="opposite sign"):
         rows_from_columns(design, log | {"current_A": -log["current_A"]})
+
+
+@pytest.mark.parametrize("key", ["capacity_Ah", "rated_capacity_Ah"])
+def test_a_capacity_in_milliampere_hours_is_refused(key):
+    example("battery", {f"battery.{key}": 500, "battery.cells_in_parallel": 4})
+    with pytest.raises(sigmasat.InputError, match=rf"battery.{key}: .*2900 \(is it in mAh"):
+        example("battery", {f"battery.{key}": 2900})
+
+
+@pytest.mark.parametrize(
+    ("cells", "volts", "side"),
+    [
+        (1, [3.8, 3.8, 0.0, "", ""], None),
+        (2, [7.6, 7.6], None),
+        (2, [3.8, 3.8, "", "", ""], "below"),
+        (1, [3800, 3800], "above"),
+    ],
+)
+def test_voltages_that_do_not_fit_the_pack_bring_a_warning(tmp_path, cells, volts, side):
+    lines = "".join(f"{k},-1,{each},25\n" for k, each in enumerate(volts))
+    (tmp_path / "in.csv").write_text("time_s,current_A,voltage_V,temperature_C\n" + lines)
+    mission = example("battery", {"battery.cells_in_series": cells})
+    warnings = sigmasat.run(mission, tmp_path / "in.csv", tmp_path / "out.csv").warnings
+    assert len(warnings) == bool(side)
+    assert all(f"well {side}" in each and "cells_in_series" in each for each in warnings)

@@ -78,3 +78,12 @@ def test_a_name_that_looks_like_a_formula_stays_text_and_reads_back(tmp_path):
     sigmasat.simulate(mission, tmp_path / "in.csv")
     assert sigmasat.run(mission, tmp_path / "in.csv", tmp_path / "out.csv").rows == 3
     assert (tmp_path / "out.csv").read_text().startswith('"\'=1+""1"",x",a_C,')
+
+
+@pytest.mark.parametrize("unit", ["(°C)", "[degC]", "\u2103", "(deg C)"])
+def test_degrees_celsius_are_recognised_however_spelled(tmp_path, unit):
+    text = "time_s,current_A,voltage_V,{}\n0,-1,3.8,-10\n1,-2,3.7,-10\n"
+    expected = run_text(tmp_path, text.format("temperature_C"))
+    assert run_text(tmp_path, text.format(f"Temperature {unit}")) == expected
+    assert run_text(tmp_path, text.format("Temperature (°C)").encode("cp1252")) == expected
+    assert run_text(tmp_path, text.format("Temperature (°F)")) != expected

@@ -87,7 +87,14 @@ def binary(op: ast.operator, left: Expression, right: Expression) -> Expression:
             # Left to the C compiler, which rounds each step to float32 as the board would.
             return _infix(op, as_float(left), as_float(right))
     elif FLOAT in (left.kind, right.kind):
-        raise Refusal("//, %, shifts and bit operations are for ints: convert with int()")
+        if isinstance(op, ast.Mod):
+            raise Refusal(
+                "// and % are for ints: to wrap a float x into 0 to y, write "
+                "`r = x - y * int(x / y)`, and add y if r is negative"
+            )
+        if isinstance(op, ast.FloorDiv):
+            raise Refusal("// and % are for ints: write int(x / y), which rounds toward zero")
+        raise Refusal("shifts and bit operations are for ints: convert with int()")
     expect(left, INT)
     expect(right, INT)
     divides = isinstance(op, ast.FloorDiv | ast.Mod)

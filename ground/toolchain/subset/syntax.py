@@ -1,8 +1,11 @@
 """The first check of a module: constructs that the subset never allows, and what to write."""
 
 import ast
+from collections.abc import Mapping
 
 from sigmasat.ground.errors import InputError
+
+_Advice = Mapping[type[ast.AST], str]
 
 _PREALLOCATE = "make an array once in __init__, with floats(n) or ints(n)"
 _LOOP_INSTEAD = "fill a preallocated array in a for loop"
@@ -52,11 +55,11 @@ class SubsetError(InputError):
         super().__init__(f"{path}:{getattr(node, 'lineno', 1)}: {reason}")
 
 
-def parse(path: str, text: str) -> ast.Module:
-    """Parses a module and refuses what no function of the subset could use."""
+def parse(path: str, text: str, advice: _Advice | None = None) -> ast.Module:
+    """Refuses what no function of the subset could use. `advice` replaces the usual advice."""
     try:
         tree = ast.parse(text)
-        _check(path, tree, tree)
+        _check(path, tree, tree, advice or {})
         # Nothing runs. Only the compiler sees a stray break, or an argument named twice.
         compile(tree, path, "exec", dont_inherit=True)
     except SyntaxError as error:
@@ -72,17 +75,18 @@ def is_docstring(statement: ast.stmt) -> bool:
     )
 
 
-def _check(path: str, node: ast.AST, located: ast.AST) -> None:
+def _check(path: str, node: ast.AST, located: ast.AST, advice: _Advice) -> None:
     # Operators carry no line number, so they are reported at their expression.
     located = node if hasattr(node, "lineno") else located
     if type(node) in _REFUSED:
         what, instead = _REFUSED[type(node)]
+        instead = advice.get(type(node), instead)
         raise SubsetError(path, located, f"{what} is outside the subset: {instead}")
     reason = _misuse(node)
     if reason:
         raise SubsetError(path, located, reason)
     for child in ast.iter_child_nodes(node):
-        _check(path, child, located)
+        _check(path, child, located, advice)
 
 
 def _misuse(node: ast.AST) -> str | None:

@@ -152,3 +152,15 @@ def test_the_commands_print_and_need_a_battery(drive):
     assert "the uninterrupted run" in done.stdout and "r0_ohm" in done.stdout
     done = command("sensitivity", EXAMPLES / "rod.toml", drive[0])
     assert done.returncode == 2 and "no [battery] section" in done.stderr
+
+
+@pytest.mark.parametrize(("sign", "scale"), [(1, 1.0), (1, 0.001), (-1, -1.0), (-1, -0.001)])
+@pytest.mark.parametrize("header", ["time_s,I (mA),U (mV)", "time_s,I,U\ns,mA,mV"])
+def test_ocv_converts_a_stated_unit_once(tmp_path, header, sign, scale):
+    table = np.vstack([[[0.0, 0.0, 3.7]], branch(-1, 3.0), branch(1, 3.0)]) * [1, sign * 1e3, 1e3]
+    table[:, 0] = table[:, 0].cumsum()
+    np.savetxt(tmp_path / "log.csv", table, "%.10g", ",", header=header, comments="")
+    options = {"current_column": "I", "voltage_column": "U", "current_scale": scale}
+    report = sigmasat.make_ocv(tmp_path / "log.csv", tmp_path / "ocv.csv", **options)
+    assert report.capacity_Ah == pytest.approx(3.0)
+    assert report.hysteresis_V == pytest.approx(0.015, abs=2e-4)

@@ -4,7 +4,7 @@ import pytest
 
 import sigmasat
 from benchmarks.ensemble import ladder
-from tests.support import mission_from
+from tests.support import example, mission_from
 
 NODES = "name,capacity_J_K,boundary_C\nbox,2 * mass,\nair,,22\n"
 LINKS = "from,to,conductance_W_K,note\nbox,air,0.5,a strap\n"
@@ -57,3 +57,25 @@ def test_a_network_too_large_for_a_board_is_refused_with_the_size_it_needs(tmp_p
     ):
         sigmasat.build(ladder(300), "armv7emsp", tmp_path)
     assert list(tmp_path.iterdir()) == []
+
+
+@pytest.mark.parametrize("units", ["", ",J/K,C\n", "-,[J/K],[C]\n"])
+def test_a_first_row_with_a_parameter_named_like_a_unit_is_data(tmp_path, units):
+    tables = {
+        "nodes": f"name,capacity_J_K,boundary_C\n{units}box,C,\nair,,22\n",
+        "links": "from,to,conductance_W_K\nbox,air,K\n",
+        "loads": "node,power_W,column\nbox,W,on\nbox,0.5 * W,\n",
+    }
+    for name, text in tables.items():
+        (tmp_path / f"{name}.csv").write_text(text)
+    keys = KEYS | {"parameters": {name: {"initial": 5.0} for name in "CKW"}}
+    mission = mission_from(tmp_path, {"thermal": keys | {name: f"{name}.csv" for name in tables}})
+    thermal = mission.document.thermal
+    assert [len(each) for each in (thermal.nodes, thermal.links, thermal.loads)] == [2, 1, 2]
+
+
+@pytest.mark.parametrize("key", ["links[8].emissivity", "loads[1].absorptivity"])
+def test_a_surface_is_at_most_black(key):
+    example("cubesat", {f"thermal.{key}": 1})
+    with pytest.raises(sigmasat.InputError, match=re.escape(f"{key}: must be at most 1, not 80")):
+        example("cubesat", {f"thermal.{key}": 80})

@@ -282,3 +282,33 @@ def test_a_translation_is_reused_until_any_source_text_changes(tmp_path, monkeyp
     assert edited.code_id != first.code_id
     monkeypatch.setattr(programs, "installed_source", lambda name: Source(name, "edited"))
     assert make_program(first.design).c_source is not first.c_source
+
+
+def test_importing_numpy_is_answered_with_what_a_model_can_import(tmp_path):
+    with pytest.raises(sigmasat.InputError, match=r"model\.py:4: .*cannot use NumPy") as refusal:
+        spring(tmp_path, edit=("def process", "import numpy as np\ndef process"))
+    offered = re.findall(r"`(from .*?)`", str(refusal.value))
+    assert len(offered) == 4
+    spring(
+        tmp_path,
+        edit=(
+            "from sigmasat.onboard.primitives import sqrt",
+            "\n".join(offered).replace("log, ", ""),
+        ),
+    )
+
+
+@pytest.mark.parametrize("angle", [7.5, -7.5])
+def test_the_advice_for_a_float_remainder_gives_that_remainder(tmp_path, engine, angle):
+    with pytest.raises(sigmasat.InputError, match="add y if r is negative") as refusal:
+        spring(tmp_path, process="change.place = u.push % 6.25")
+    (line,) = re.findall(r"`(.*?)`", str(refusal.value))
+    wrap = (
+        f"def wrap(x: float, y: float) -> float:\n    {line}\n    return r + y if r < 0.0 else r\n"
+    )
+    process = "change.place = wrap(u.push, 6.25) - x.place"
+    mission = spring(tmp_path, process=process, edit=("def process", wrap + "def process"))
+    columns = {"time_s": [0, 0.01], "push": [angle] * 2}
+    columns |= dict.fromkeys(KEYS["sensors"], np.full(2, np.nan))
+    place = sigmasat.estimate(mission, columns, engine=engine)["place"][-1]
+    assert place == pytest.approx(angle % 6.25, abs=1e-4)
