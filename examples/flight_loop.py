@@ -14,12 +14,13 @@ from machine import ADC, UART
 from sigmasat import Flight
 
 PERIOD_MS = 1000
+STEPS_PER_STATE = 30
 
 
 def fly(uart, current_adc, voltage_adc):
     flight = Flight()  # allocates, so before the lock
     current, voltage = flight.reading_index("current_A"), flight.reading_index("voltage_V")
-    due = time.ticks_ms()
+    due, count = time.ticks_ms(), 0
     micropython.heap_lock()  # the native tier only: leave the lock out in the source tier
     try:
         while True:
@@ -28,6 +29,10 @@ def fly(uart, current_adc, voltage_adc):
             flight.step(time.ticks_ms())
             uart.write(flight.telemetry())
             uart.write(flight.inputs_packet())  # so that the ground can check the estimates
+            if count == 0:
+                flight.write_state_packet(uart)  # from which the check starts again after a hole
+                uart.write(flight.health_packet())  # it has the mission's hash
+            count = (count + 1) % STEPS_PER_STATE
             due = time.ticks_add(due, PERIOD_MS)
             time.sleep_ms(max(0, time.ticks_diff(due, time.ticks_ms())))
     finally:

@@ -32,6 +32,7 @@ class Downlink:
     rounding: "Rounding | None" = None
     origin_s: float = 0.0  # the time at tick 0
     after_pauses: set[int] = field(default_factory=set)  # steps before which rows may be lost
+    is_numbered: bool = True  # or else its first row is taken to be the board's first step
 
 
 @dataclass(frozen=True)

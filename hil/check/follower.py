@@ -24,6 +24,7 @@ NO_STATE = "there is no state to start from"
 NOTHING_TO_COMPARE = "no estimate or state came to compare with"
 PAUSED = "readings seem to be missing, and the estimates differ after them"
 UPSET_RESTART = "an upset restarted the board, and no state has come since"
+UNKNOWN_START = "the first estimate disagreed, so the replay may not have the board's state"
 TWIN_FAILED = "the twin cannot go on from the downlinked state"
 # What numbers that no board would have can make NumPy and SciPy raise.
 _TWIN_FAULTS = (ArithmeticError, ValueError, AssertionError)
@@ -48,6 +49,7 @@ class Follower:
         self._marked = boot.steps[0] - 1  # the last step that is in a span
         self._stopped: str | None = NO_STATE  # why the replay is not running
         self._is_after_pause = False
+        self._is_start_assumed = not self._downlink.is_numbered  # until an estimate bears it out
         if 1 in boot.readings:
             self._replay.restore_state(self._prior)
             self._twin, self._stopped = Twin(self._design), None
@@ -104,9 +106,13 @@ class Follower:
                     return self._trace(rows[:k], replayed, innovations, gaps)
                 if found:
                     self._disagree(step, found)
+                    if self._is_start_assumed:
+                        # Two filters on the same readings converge, which would prove nothing.
+                        self._stopped = UNKNOWN_START
+                        return self._trace(rows[: k + 1], replayed, innovations, gaps)
                 elif twins is not None and self._judge.is_telling(board, twins[k]):
                     self._report.estimates_verified += 1
-                    self._is_after_pause = False
+                    self._is_after_pause = self._is_start_assumed = False
                     self._mark(step, VERIFIED)
         self._stopped = TWIN_FAILED if twins is None else None
         return self._trace(rows, replayed, innovations, gaps)

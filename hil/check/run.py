@@ -16,7 +16,7 @@ from sigmasat.hil.check.judge import Judge
 from sigmasat.hil.check.recording import read_packets
 from sigmasat.hil.check.report import VERIFIED, CheckReport
 from sigmasat.hil.check.table import read_table
-from sigmasat.hil.comparison import TOLERANCE_SIGMA
+from sigmasat.hil.comparison import SETTLING_STEPS, TOLERANCE_SIGMA
 from sigmasat.hil.pages import write_check_page
 
 MOST_BYTES = 256 * 2**20
@@ -108,6 +108,13 @@ def _advise(report: CheckReport, program: Program, received: Downlink, judge: Ju
     first = report.first_mismatch
     if first is None and not report.steps_verified:
         report.warnings.append("nothing could be verified")
+    # The tolerance tightens after the settling steps, so a late start may show only then.
+    is_early = first and (first.step <= SETTLING_STEPS + 1 or not report.steps_verified)
+    if is_early and not received.is_numbered:
+        report.warnings.append(
+            "a table must start at the board's first step: if this one starts later, "
+            "a sound board differs like this"
+        )
     is_slight = first and first.sigma_gap is not None and first.sigma_gap < TOLERANCE_SIGMA
     if is_slight and judge.is_exact and report.hash_matches is not False:
         report.warnings.append(

@@ -53,7 +53,16 @@ def read_table(mission: Mission, path: Path) -> tuple[Mission, Downlink]:
     readings[:, clock] = rows.readings[at][:, clock]
     if numbered is None:
         steps = at + 1
-        downlink.after_pauses = _after_pauses(rows.ticks)
+        downlink.after_pauses, downlink.is_numbered = _after_pauses(rows.ticks), False
+        for step in sorted(downlink.after_pauses)[:1]:
+            before_s, after_s = times_s[step - 2 : step]
+            others = len(downlink.after_pauses) - 1
+            downlink.warnings.append(
+                f"{lines[firsts[step - 1]]}: there is a gap from {before_s:.13g} to "
+                f"{after_s:.13g} s{f', and {others} more later' if others else ''}. A gap is "
+                "replayed as one step: rows lost in it are neither checked nor counted in "
+                f"share_verified, unless a column {STEPS} gives the board's count"
+            )
     else:
         steps = _check_whole(numbered, 1, TICKS_MASK, STEPS, lines)
 

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from spacepackets.ccsds.spacepacket import SpacePacketHeader
 
+import sigmasat
 from sigmasat.ground.packets import PacketCodec
 from sigmasat.ground.rows import Rows
 from sigmasat.ground.toolchain.architectures import ARCHITECTURES
@@ -197,8 +198,14 @@ def test_the_uart_example_runs_with_the_heap_locked(bundle):
     sent, packets = (bundle / "uart.bin").read_bytes(), []
     while sent:
         length = SpacePacketHeader.unpack(sent).packet_len
-        packets.append(sent[6 : length - 2])
+        packets.append(sent[:length])
         sent = sent[length:]
-    last = np.frombuffer(packets[-2], PacketCodec(example("battery").design).reply_layout)
-    assert len(packets) == 100
+    last = np.frombuffer(packets[-2][6:-2], PacketCodec(example("battery").design).reply_layout)
+    assert len(packets) == 104
     assert last["estimates"].astype("<f4").tobytes() == replayed(50, 1000)
+    # Ten steps are lost, and the state that follows step 31 lets the check go on.
+    (bundle / "holed.bin").write_bytes(b"".join(packets[:22] + packets[42:]))
+    report = sigmasat.check(example("battery"), bundle / "holed.bin")
+    last_span = report.spans[-1]
+    assert report.passed and report.hash_matches
+    assert (last_span.first_step, last_span.last_step, last_span.outcome) == (32, 50, "verified")

@@ -85,3 +85,20 @@ def test_the_missions_column_map_applies(tmp_path, battery):
         cells[at] = repr(-float(cells[at]))
     mapped = short("battery", 140, {"telemetry.columns.current_A": {"source": "load", "scale": -1}})
     assert checked(tmp_path, mapped, [header, *lines]).share_verified == 1.0
+
+
+def test_a_gap_is_told_even_if_the_estimates_after_it_agree(tmp_path, battery):
+    mission, telemetry = battery
+    assert not checked(tmp_path, mission, joined(*battery)).warnings
+    paused = {name: np.delete(each, slice(50, 60)) for name, each in telemetry.items()}
+    report = checked(tmp_path, mission, joined(mission, paused))
+    assert report.passed and report.estimates_verified == 121
+    assert "downlink.csv:52: there is a gap from 49 to 60 s" in report.warnings[0]
+
+
+def test_a_table_that_starts_late_verifies_nothing_and_is_told_why(tmp_path, battery):
+    header, *lines = joined(*battery)
+    report = checked(tmp_path, battery[0], [header, *lines[60:]])
+    assert outcomes(report) == [(1, 1, "disagreed"), (2, 71, "unverified")]
+    assert not report.passed and not report.estimates_verified
+    assert "must start at the board's first step" in report.warnings[0]
