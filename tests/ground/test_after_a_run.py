@@ -56,7 +56,12 @@ def test_a_forecast_by_horizon_holds_the_last_inputs(tmp_path, rod):
 
 @pytest.mark.parametrize(
     ("future", "message"),
-    [({}, "either"), ({"horizon_s": -1.0}, "above 0"), ({"inputs": "past.csv"}, "is before")],
+    [
+        ({}, "either"),
+        ({"horizon_s": -1.0}, "above 0"),
+        ({"inputs": "past.csv"}, "is before"),
+        ({"horizon_s": 1e300}, r"is 1e\+300, and the most"),
+    ],
 )
 def test_a_forecast_needs_a_future(tmp_path, rod, monkeypatch, future, message):
     monkeypatch.chdir(tmp_path)
@@ -138,3 +143,56 @@ def test_a_forecast_keeps_dates_and_passes_on_warnings_about_the_file(tmp_path):
     )
     assert "no column temperature_C" in found.warnings[0]
     assert "\n2026-03-01T10:00:05" in (tmp_path / "out.csv").read_text()
+
+
+def test_a_plan_with_hourly_rows_is_as_certain_as_a_fine_one(tmp_path, engine):
+    mission = example("battery", {"simulation.duration_s": 100})
+    sigmasat.simulate(mission, tmp_path / "in.csv")
+
+    def ahead(step_s):
+        time_s = np.arange(step_s, 7201.0, step_s)
+        plan = {"time_s": 100 + time_s, "current_A": np.where(time_s <= 3600, -1.0, 0.5)}
+        save(tmp_path / "plan.csv", plan | {"temperature_C": 25 + 0 * time_s})
+        files = tmp_path / "in.csv", tmp_path / "out.csv"
+        assert not sigmasat.forecast(
+            mission, *files, inputs=tmp_path / "plan.csv", engine=engine
+        ).warnings
+        return read_columns(files[1])
+
+    fine, hourly = ahead(60), ahead(3600)
+    assert hourly["time_s"].tolist() == [3700, 7300] and not hourly["status"].any()
+    for name in ("soc", "soc_sigma"):
+        assert hourly[name] == pytest.approx(fine[name][[59, 119]], rel=0.01)
+
+
+def test_the_attitude_is_forecast_only_from_planned_rates(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    mission = example("cubesat", {"simulation.duration_s": 100})
+    columns = sigmasat.simulate(mission)
+    save("past.csv", columns, slice(15))
+    save("rates.csv", columns, slice(15, None))
+    planned = [name for name in columns if name.startswith(("time", "light", "current"))]
+    save("plan.csv", {name: columns[name] for name in planned}, slice(15, None))
+    for future in ({"horizon_s": 20}, {"inputs": "plan.csv"}):
+        (warning,) = sigmasat.forecast(mission, "past.csv", "out.csv", **future).warnings
+        assert "attitude is left out" in warning
+        assert {"qw", "soc", "frame_C"} & set(read_columns(tmp_path / "out.csv")) == {
+            "soc",
+            "frame_C",
+        }
+    assert not sigmasat.forecast(mission, "past.csv", "out.csv", inputs="rates.csv").warnings
+    assert "qw" in read_columns(tmp_path / "out.csv")
+    with pytest.raises(sigmasat.InputError, match="nothing to forecast"):
+        sigmasat.forecast(example("imu"), "past.csv", "out.csv", horizon_s=1)
+
+
+@pytest.mark.parametrize(("sigma", "named"), [(0.01, []), (0.2, [["loss"]])])
+def test_a_parameter_that_is_already_known_is_not_undetermined(tmp_path, sigma, named):
+    keys = lumps(
+        parameters={"loss": {"initial": 0.2, "sigma": sigma}},
+        nodes={"a": {"capacity_J_K": 5}, "b": {"capacity_J_K": 9}, "air": {"boundary_C": 20}},
+        links=[{"between": ["b", "air"], "conductance_W_K": "loss"}],
+    )
+    (tmp_path / "in.csv").write_text("time_s,a_C\n0,20\n1,20.1\n")
+    found = sigmasat.run(mission_from(tmp_path, keys), tmp_path / "in.csv", tmp_path / "out.csv")
+    assert found.undetermined == {"thermal": named}
