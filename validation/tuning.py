@@ -146,7 +146,8 @@ def _change(
     (result,) = report.estimators.values()
     measured = f"{number(error({}))} to {number(error(levels))} {unit}; held-out score "
     measured += f"{result.held_out_before:.2f} to {result.held_out_after:.2f}"
-    warned = [w for w in ("correlated", "got worse") if any(w in x for x in report.warnings)]
+    signs = ("correlated", "got worse", "estimates moved", "reject more")
+    warned = [w for w in signs if any(w in x for x in report.warnings)]
     return Figure(what, f"{measured}; warned: {', '.join(warned) or 'no'}")
 
 

@@ -11,8 +11,9 @@ from pydantic import BaseModel
 from sigmasat.ground.arrays import Floats
 from sigmasat.ground.design import Design
 from sigmasat.ground.mission.schema import LARGEST, SMALLEST_SIGMA, EstimatorSection, NoiseKey
-from sigmasat.ground.rows import Rows
+from sigmasat.ground.rows import Estimates, Rows
 from sigmasat.ground.tracking import make_engine
+from sigmasat.ground.tuning.rounding import rounding_sigmas
 
 _OPEN_GATE_SIGMA = 1e6
 # Noise belongs to the plant, so a filter that cannot fly is fitted through one that can.
@@ -56,18 +57,39 @@ class Trials:
             _changed(section, ("filter", "kind"), self.stand_in) if self.stand_in else section
         )
         self.gate_sigma = section.filter.gate_sigma
-        self.channels = self._section.design(name).channels
+        self._old = self._section.design(name)
+        self.channels, self.outputs = self._old.channels, self._old.outputs
+
+    def floors(self, rows: Rows) -> Floats:
+        """For each level, the least log factor that keeps its sensors' sigmas at their rounding."""
+        floors = np.full(len(self.levels), -np.inf)
+        sensors = self._old.sensors
+        least = rounding_sigmas(self._old, rows.readings[:, list(self._design.places(sensors))])
+        for k, axis in enumerate(np.eye(len(self.levels))):
+            # A level's sensors are those whose sigmas move with it.
+            moved = self._scaled(-axis).design(self._name).sensors
+            for old, new, sigma in zip(sensors, moved, least, strict=True):
+                if sigma and new.sigma != old.sigma:
+                    floors[k] = max(floors[k], math.log(sigma / old.sigma))
+        return floors
 
     def innovations(self, log_factors: Floats, rows: Rows, gated: bool) -> Floats:
-        section = self._section
-        for level, log_factor in zip(self.levels, log_factors.tolist(), strict=True):
-            for key in level.keys:
-                section = _changed(section, key.path, scaled(key, log_factor))
+        return self.estimates(log_factors, rows, gated).innovations
+
+    def estimates(self, log_factors: Floats, rows: Rows, gated: bool) -> Estimates:
+        section = self._scaled(log_factors)
         if not gated:
             section = _changed(section, ("filter", "gate_sigma"), _OPEN_GATE_SIGMA)
         alone = replace(self._design, estimators=(section.design(self._name),))
         with np.errstate(all="ignore"):
-            return make_engine(alone, self._engine).process(rows).innovations
+            return make_engine(alone, self._engine).process(rows)
+
+    def _scaled(self, log_factors: Floats) -> EstimatorSection:
+        section = self._section
+        for level, log_factor in zip(self.levels, log_factors.tolist(), strict=True):
+            for key in level.keys:
+                section = _changed(section, key.path, scaled(key, log_factor))
+        return section
 
 
 def _changed(holder: Any, path: tuple[str, ...], value: object) -> Any:

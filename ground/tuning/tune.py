@@ -1,6 +1,7 @@
 """Fits a mission's noise levels to telemetry by the likelihood of its innovations."""
 
 import math
+import tempfile
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from fnmatch import fnmatchcase
@@ -16,6 +17,7 @@ from sigmasat.ground.mission.load import Mission
 from sigmasat.ground.mission.rewrite import write_mission
 from sigmasat.ground.rows import Rows
 from sigmasat.ground.telemetry import read_telemetry
+from sigmasat.ground.tuning.harm import signs_of_harm
 from sigmasat.ground.tuning.levels import Level, Trials, levels_of, scaled
 from sigmasat.ground.tuning.score import Score, correlations
 from sigmasat.ground.tuning.search import LIMIT, Search
@@ -24,6 +26,7 @@ _MOST_ROWS = 100_000
 _FEWEST_ROWS = 20  # with a reading, in each part
 _UNDETERMINED_FACTOR = 2.0
 _CORRELATED = 0.15
+_NEAR_FLOOR = 0.05  # in the logarithm
 
 
 @dataclass(frozen=True)
@@ -32,7 +35,7 @@ class TunedLevel:
     old: float | list[float]
     new: float | list[float]
     doubt_factor: float  # one sigma, if the model is right
-    note: str  # "undetermined", "at a bound" or nothing
+    note: str  # "undetermined", "at a bound", "at its rounding" or nothing
 
 
 @dataclass(frozen=True)
@@ -70,6 +73,7 @@ def tune(
         raise InputError(f"--hold-out: must be a fraction between 0 and 1, not {hold_out:g}")
     if output is not None:
         refuse_overwrite(Path(output), Path(telemetry), *mission.files())
+        _check_writable(Path(output))
     chosen = _chosen(mission, [only] if isinstance(only, str) else only)
     warnings: list[str] = []
     rows = _read(mission, Path(telemetry), warnings)
@@ -86,30 +90,47 @@ def tune(
     changes: dict[tuple[str, ...], Any] = {}
     for name, trials in every.items():
         progress(f"fitting {name}")
-        point, log_sigmas, score = _fit(trials, rows, split)
-        before, after = (trials.innovations(at, rows, gated=True) for at in (0.0 * point, point))
+        floors = np.minimum(trials.floors(rows[:split]), LIMIT)
+        point, log_sigmas, score = _fit(trials, rows, split, floors)
+        before, after = (trials.estimates(at, rows, gated=True) for at in (0.0 * point, point))
         levels = []
-        for level, log_factor, log_sigma in zip(trials.levels, point, log_sigmas, strict=True):
+        notes = map(_note, point, log_sigmas, floors)
+        for level, log_factor, log_sigma, note in zip(
+            trials.levels, point, log_sigmas, notes, strict=True
+        ):
             for key in level.keys:
                 old, new = _as_written(key.value), _as_written(scaled(key, log_factor))
-                dotted, note = ".".join((name, *key.path)), _note(log_factor, log_sigma)
+                dotted = ".".join((name, *key.path))
                 levels.append(TunedLevel(dotted, old, new, math.exp(log_sigma), note))
                 if new != old:
                     changes[name, *key.path] = new
         fitted_before, fitted_after, held_before, held_after = (
-            float(score.costs(run)[part].sum() / score.scored[part].sum())
+            float(score.costs(run.innovations)[part].sum() / score.scored[part].sum())
             for part in (slice(split), slice(split, None))
             for run in (before, after)
         )
-        left = dict(zip(trials.channels, correlations(after).tolist(), strict=True))
+        left = dict(zip(trials.channels, correlations(after.innovations).tolist(), strict=True))
         largest = max(left.values(), key=abs)
         estimators[name] = TunedEstimator(
             fitted_before, fitted_after, held_before, held_after, largest, tuple(levels)
         )
-        warnings += [f"{name}: {each}" for each in _doubts(estimators[name], left, trials)]
+        doubts = _doubts(estimators[name], left, trials)
+        harms = signs_of_harm(trials.outputs, before, after)
+        warnings += [f"{name}: {each}" for each in (*doubts, *harms)]
     if output is not None:
         write_mission(mission, changes, Path(output))
     return TuneReport(split, len(rows) - split, estimators, tuple(warnings))
+
+
+def _check_writable(path: Path) -> None:
+    """Now, since a fit can take minutes."""
+    if path.is_dir():
+        raise InputError(f"{path}: this is a folder: name a file")
+    try:
+        if path.is_file() or not path.exists():  # a pipe or a device is written in place
+            tempfile.TemporaryFile(dir=path.resolve().parent).close()
+    except OSError as error:
+        raise InputError(f"{path}: cannot write it: {error.strerror}") from None
 
 
 def _chosen(mission: Mission, only: Sequence[str]) -> dict[str, list[Level]]:
@@ -148,20 +169,27 @@ def _check_enough(trials: Trials, rows: Rows, split: int, where: str) -> None:
         raise InputError(f"{where}: {cause}, and each part needs {_FEWEST_ROWS}")
 
 
-def _fit(trials: Trials, rows: Rows, split: int) -> tuple[Floats, Floats, Score]:
+def _fit(trials: Trials, rows: Rows, split: int, floors: Floats) -> tuple[Floats, Floats, Score]:
     """First with an open gate, which wrong levels would shut; then as the filter will fly."""
     fitted = rows[:split]
 
     def searching(around: Floats, gated: bool) -> tuple[Search, Score]:
-        score = Score(trials.innovations(around, rows, gated=False), trials.gate_sigma)
-        search = Search(lambda at: score.costs(trials.innovations(at, fitted, gated)).sum(axis=1))
-        return search, score
+        ungated = trials.innovations(np.maximum(around, floors), rows, gated=False)
+        score = Score(ungated, trials.gate_sigma)
+
+        def costs(at: Floats) -> Floats:
+            innovations = trials.innovations(np.maximum(at, floors), fitted, gated)
+            by_row: Floats = score.costs(innovations).sum(axis=1)
+            return by_row
+
+        return Search(costs), score
 
     old = np.zeros(len(trials.levels))
     search, _ = searching(old, gated=False)
     point = search.refined(search.coarse([each.keys[0].of_reading for each in trials.levels]))
     search, score = searching(point, gated=True)
     point = search.without_idle_changes(search.refined(search.best([point, old])))
+    point = np.maximum(point, floors)
     return point, search.log_sigmas(point), score
 
 
@@ -170,7 +198,9 @@ def _as_written(value: float | tuple[float, ...]) -> float | list[float]:
     return values[0] if len(set(values)) == 1 else values
 
 
-def _note(log_factor: float, log_sigma: float) -> str:
+def _note(log_factor: float, log_sigma: float, floor: float) -> str:
+    if log_factor < floor + _NEAR_FLOOR:
+        return "at its rounding"
     if abs(log_factor) > 0.99 * LIMIT:
         return "at a bound"
     return "undetermined" if log_sigma > math.log(_UNDETERMINED_FACTOR) else ""
@@ -188,5 +218,7 @@ def _doubts(result: TunedEstimator, left: dict[str, float], trials: Trials) -> I
         )
     if keys := [each.key for each in result.levels if each.note == "undetermined"]:
         yield f"these readings do not determine {', '.join(keys)}"
+    if keys := [each.key for each in result.levels if each.note == "at its rounding"]:
+        yield f"{', '.join(keys)} stopped at the noise that the readings' rounding alone gives"
     if keys := [each.key for each in result.levels if each.note == "at a bound"]:
         yield f"{', '.join(keys)} moved by the limit of {math.exp(LIMIT):,.0f} times: check units"

@@ -57,7 +57,36 @@ def test_levels_100_times_wrong_reach_the_textbook_fit(tmp_path, factors):
     assert [levels[SIGMA], levels[DRIFT]] == pytest.approx(expected, rel=0.06)
     result = report.estimators["thermal"]
     assert result.held_out_after < result.held_out_before - 1.0
-    assert not report.warnings
+    # The old levels' estimates are wrong, which the fit cannot know.
+    assert all("estimates moved" in each for each in report.warnings)
+
+
+def test_good_levels_give_no_warning(tmp_path):
+    assert not tuned(lump(tmp_path), walk())[1].warnings
+
+
+def test_a_sigma_stops_at_the_rounding_of_its_column(tmp_path):
+    steps = np.random.default_rng(5).normal(size=600)
+    smooth_C = 20.0 + 0.02 * np.cumsum(np.convolve(steps, np.ones(10), "same"))
+    columns = {"time_s": np.arange(600.0), "a_C": np.round(smooth_C, 2)}
+    levels, report = tuned(lump(tmp_path), columns)
+    assert levels[SIGMA] == pytest.approx(0.01 / np.sqrt(12), rel=0.05)
+    assert any("rounding alone" in each for each in report.warnings)
+    assert tuned(lump(tmp_path), columns | {"a_C": smooth_C})[0][SIGMA] < 0.8 * levels[SIGMA]
+
+
+def test_moved_estimates_and_more_rejections_are_told(tmp_path):
+    columns = walk()
+    columns["a_C"][50::100] += 3.0
+    told = " ".join(tuned(lump(tmp_path, 5.0, 0.005), columns)[1].warnings)
+    assert "on 15 rows against 0" in told and "estimates moved" in told
+
+
+@pytest.mark.parametrize("name", ["absent/tuned.toml", "."])
+def test_an_output_that_cannot_be_written_is_refused_before_the_fit(tmp_path, name):
+    csv = written(tmp_path, walk(200))
+    with pytest.raises(sigmasat.InputError, match=r"cannot write it|is a folder"):
+        sigmasat.tune(lump(tmp_path), csv, tmp_path / name, progress=pytest.fail)
 
 
 def test_outliers_and_gaps_do_not_inflate_the_levels(tmp_path):
