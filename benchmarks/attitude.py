@@ -8,7 +8,7 @@ import sigmasat
 from benchmarks.measuring import cost_on
 from sigmasat.hil.local import local_board
 from validation.data import example
-from validation.figures import Figure, at_most
+from validation.figures import Figure, at_most, reported
 from validation.orbit import update_instructions
 
 _HEAP_STEP_BYTES = 4096
@@ -38,6 +38,7 @@ def figures() -> Iterator[Figure]:
     yield at_most(
         "References at degree 10, Cortex-M4F", update_instructions(), 20_000, "instructions"
     )
-    yield at_most(
-        "Smallest heap that the CubeSat passes `hil` in", least_heap_bytes(), 128_000, "bytes"
-    )
+    heap_bytes = least_heap_bytes()
+    code_bytes = cost_on("armv7emsp", example("cubesat")).code_bytes
+    yield at_most("Smallest heap that the CubeSat passes `hil` in", heap_bytes, 128_000, "bytes")
+    yield reported("Its Cortex-M4F code", code_bytes, "bytes")

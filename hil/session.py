@@ -48,8 +48,8 @@ gc.collect()
 _LOAD = f"""
 sys.path.insert(0, {FOLDER!r})
 import sigmasat as _sigmasat
-from sigmasat.onboard.runtime.serve import serve as _serve, Watch as _Watch
 _flight = _sigmasat.Flight()
+from sigmasat.onboard.runtime.serve import serve as _serve, Watch as _Watch
 _saved = _sigmasat.Checkpoints(_flight, "{FOLDER}/saved")
 _saved.load()
 _watch = _Watch(_saved, {CHECKPOINT_STEPS})

@@ -24,14 +24,15 @@ def usual_ram_bytes(architecture: Architecture | None) -> int:
 def program_within(
     design: Design, architecture: Architecture | None, ram_bytes: int, limit_name: str
 ) -> Program:
-    """MicroPython loads native code into RAM, so it counts too."""
+    """A microcontroller loads native code into its heap, so it counts too."""
     library = Library(assembly.own_sources(core_part(design)))
     needed = size_bytes(memory_of(library, assembly.MODULE))
     what = "before any code"
     if needed <= ram_bytes:
         program = make_program(design)
         needed = program.memory_bytes
-        needed += len(compile_for_board(program.c_source, architecture)) if architecture else 0
+        if architecture and architecture.family != "x64":
+            needed += len(compile_for_board(program.c_source, architecture))
         what = "with its code"
         if needed <= ram_bytes:
             return program

@@ -22,9 +22,12 @@ class Native:
 
         import uctypes
 
-        self.entry = _native_entry()
         # Native code holds only the address, so this reference keeps the memory alive.
-        self._memory = array("f", bytearray(mission.MEMORY_BYTES))
+        # From a range, since zeros from a bytearray would need the room twice.
+        self._memory = array("f", range(mission.MEMORY_BYTES // 4))
+        for k in range(len(self._memory)):
+            self._memory[k] = 0
+        self.entry = _native_entry()
         address = uctypes.addressof(self._memory)
         self.high, self.low = address >> 16, address & 0xFFFF
         words = memoryview(self._memory)
