@@ -14,13 +14,14 @@ from validation.figures import Figure, at_most, reported
 _MISSION = Path(__file__).parent.parent / "examples" / "battery.toml"
 # A process of its own, for its peak memory. The first run pays for the imports.
 _SCRIPT = """
-import resource, sys, time, sigmasat
+import sys, time, sigmasat
 mission = sigmasat.load_mission(sys.argv[1])
 for path in sys.argv[2:4]:
     start_s = time.process_time()
     sigmasat.run(mission, path, sys.argv[4], engine="flight")
-peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-print(time.process_time() - start_s, peak / (1e6 if sys.platform == "darwin" else 1e3))
+# Not getrusage, whose peak includes the parent's.
+peak_kB = open("/proc/self/status").read().split("VmHWM:")[1].split()[0]
+print(time.process_time() - start_s, int(peak_kB) / 1e3)
 """
 
 
@@ -31,7 +32,9 @@ def figures() -> Iterator[Figure]:
         sigmasat.simulate(mission, folder / "hour.csv")
         step_s = native_step_s(mission, next(read_telemetry(mission.design, folder / "hour.csv")))
         warm, *logs = (_repeated(folder / "hour.csv", rows) for rows in (20_000, 10**5, 10**6))
-        (short_s, short_MB), (long_s, long_MB) = (_cost(warm, each) for each in logs)
+        (short_s, short_MB), (long_s, long_MB) = (
+            min(_cost(warm, each) for _ in range(3)) for each in logs
+        )
     yield reported("100,000 rows, processor time", short_s, "s")
     yield reported("A million rows, processor time", long_s, "s")
     yield at_most("Time for ten times the rows", long_s / short_s, 12.0, "times")

@@ -12,6 +12,10 @@ from sigmasat.ground.models.model import Step
 from sigmasat.ground.runtime.kept import Kept
 from sigmasat.shared.status import LIMITED
 
+# A large ensemble moves in blocks that stay in the processor's cache.
+_BLOCK_NUMBERS = 50_000
+_LEAST_BLOCK_COLUMNS = 512
+
 
 class Filter(ABC):
     """Methods replace arrays and never change them, so a shallow copy is a snapshot."""
@@ -91,7 +95,10 @@ class Filter(ABC):
         """Moves each column through the step, in place."""
         states = self.space.states
         before = points.copy() if self.keeps_moves and points.shape[1] > 1 else None
-        points[:states] = self.model.advance(points[:states], self.space.parameters(points), step)
+        width = max(_BLOCK_NUMBERS // len(points), _LEAST_BLOCK_COLUMNS)
+        for first in range(0, points.shape[1], width):
+            block = points[:, first : first + width]
+            block[:states] = self.model.advance(block[:states], self.space.parameters(block), step)
         if before is not None:
             self.moved = (before, points.copy())
         return points
