@@ -8,16 +8,14 @@ import typer
 
 import sigmasat
 from sigmasat.cli import printing
-from sigmasat.cli.options import Json, MissionPath, Settings, load
+from sigmasat.cli.options import Baud, Json, MissionPath, Settings, Tier, load
 
 
 def flash(
     mission: MissionPath,
     port: Annotated[str, typer.Option(help="The board's serial port.")],
-    baud: Annotated[int, typer.Option(min=1, help="The port's speed.")] = 115200,
-    tier: Annotated[
-        str | None, typer.Option(help="native or source. Default: native if it can.")
-    ] = None,
+    baud: Baud = 115200,
+    tier: Tier = None,
     main: Annotated[Path | None, typer.Option(help="Also install this as main.py.")] = None,
     force: Annotated[bool, typer.Option("--force", help="Replace another main.py.")] = False,
     as_json: Json = False,

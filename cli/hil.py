@@ -8,7 +8,17 @@ import typer
 
 import sigmasat
 from sigmasat.cli import printing
-from sigmasat.cli.options import EXIT_FAILED, Json, MissionPath, Plot, Report, Settings, load
+from sigmasat.cli.options import (
+    EXIT_FAILED,
+    Baud,
+    Json,
+    MissionPath,
+    Plot,
+    Report,
+    Settings,
+    Tier,
+    load,
+)
 
 _FAULT_HELP = (
     "Inject a fault, with this chance: drop, corrupt, repeat or delay in a frame; "
@@ -20,10 +30,8 @@ def hil(
     mission: MissionPath,
     telemetry: Annotated[Path | None, typer.Argument(help="Default: a simulated plant.")] = None,
     port: Annotated[str | None, typer.Option(help="Default: a local MicroPython.")] = None,
-    baud: Annotated[int, typer.Option(min=1, help="The port's speed.")] = 115200,
-    tier: Annotated[
-        str | None, typer.Option(help="native or source. Default: native if it can.")
-    ] = None,
+    baud: Baud = 115200,
+    tier: Tier = None,
     fault: Annotated[list[str] | None, typer.Option(metavar="KIND=RATE", help=_FAULT_HELP)] = None,
     fault_seed: Annotated[int, typer.Option(help="The same seed gives the same faults.")] = 0,
     record: Annotated[Path | None, typer.Option(help="Write the run as CCSDS packets.")] = None,

@@ -12,6 +12,7 @@ from sigmasat.cli.options import (
     EXIT_BAD_INPUT,
     Engine,
     Json,
+    MissionOutput,
     MissionPath,
     Output,
     Plot,
@@ -128,9 +129,7 @@ def export(
 def calibrate(
     mission: MissionPath,
     telemetry: Telemetry,
-    output: Annotated[
-        Path | None, typer.Option("-o", "--output", help="Write the mission.")
-    ] = None,
+    output: MissionOutput = None,
     as_json: Json = False,
     settings: Settings = None,
 ) -> None:

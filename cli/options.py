@@ -18,6 +18,9 @@ Engine = Annotated[str, typer.Option(help="twin (float64) or flight (the board's
 Output = Annotated[Path, typer.Option("-o", "--output", help="The file to write.")]
 Plot = Annotated[Path | None, typer.Option(help="Also plot, to a .png, .svg or .pdf file.")]
 Report = Annotated[Path | None, typer.Option(help="Also write a report, to an .html file.")]
+MissionOutput = Annotated[Path | None, typer.Option("-o", "--output", help="Write the mission.")]
+Baud = Annotated[int, typer.Option(min=1, help="The port's speed.")]
+Tier = Annotated[str | None, typer.Option(help="native or source. Default: native if it can.")]
 Json = Annotated[bool, typer.Option("--json", help="Print the report as JSON.")]
 Settings = Annotated[
     list[str] | None,

@@ -5,7 +5,7 @@ from __future__ import annotations
 import dataclasses
 import json
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
@@ -17,8 +17,7 @@ _NOT_LISTED = ("flags", "warnings")
 
 
 def show(report: Any, as_json: bool) -> None:
-    for warning in getattr(report, "warnings", ()):
-        print(f"warning: {warning}", file=sys.stderr)
+    warn_of(getattr(report, "warnings", ()))
     if as_json:
         print(json.dumps(dataclasses.asdict(report), default=lambda array: array.tolist()))
         return
@@ -34,8 +33,7 @@ def show(report: Any, as_json: bool) -> None:
 
 
 def warn(report: RunReport) -> None:
-    for warning in report.warnings:
-        print(f"warning: {warning}", file=sys.stderr)
+    warn_of(report.warnings)
     warn_of_flags(report.flags, report.rows)
     for estimator, groups in report.undetermined.items():
         alone = [group[0] for group in groups if len(group) == 1]
@@ -43,6 +41,11 @@ def warn(report: RunReport) -> None:
         causes += [f"cannot tell {' and '.join(each)} apart" for each in groups if len(each) > 1]
         for cause in causes:
             print(f"warning: {estimator}: these readings {cause}", file=sys.stderr)
+
+
+def warn_of(warnings: Iterable[str]) -> None:
+    for warning in warnings:
+        print(f"warning: {warning}", file=sys.stderr)
 
 
 def warn_of_flags(flags: dict[str, dict[str, int]], rows: int) -> None:

@@ -1,22 +1,19 @@
 """The command that fits noise levels."""
 
 import sys
-from pathlib import Path
 from typing import Annotated
 
 import typer
 
 import sigmasat
 from sigmasat.cli import printing
-from sigmasat.cli.options import Engine, Json, MissionPath, Settings, Telemetry, load
+from sigmasat.cli.options import Engine, Json, MissionOutput, MissionPath, Settings, Telemetry, load
 
 
 def tune(
     mission: MissionPath,
     telemetry: Telemetry,
-    output: Annotated[
-        Path | None, typer.Option("-o", "--output", help="Write the mission.")
-    ] = None,
+    output: MissionOutput = None,
     only: Annotated[
         list[str] | None, typer.Option(metavar="KEY", help="Fit this level, table or pattern.")
     ] = None,
@@ -52,8 +49,7 @@ def tune(
         width = max(len(line[0]) for line in lines)
         for what, old, new, note in lines:
             print(f"{what:{width}}  {_text(old):>9} -> {_text(new):9}  {note}".rstrip())
-    for warning in report.warnings:
-        print(f"warning: {warning}", file=sys.stderr)
+    printing.warn_of(report.warnings)
 
 
 def _text(value: float | list[float]) -> str:

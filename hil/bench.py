@@ -35,7 +35,7 @@ from sigmasat.hil.pages import write_hil_page
 from sigmasat.hil.recording import Recorder, recording
 from sigmasat.hil.repl import Repl, connect
 from sigmasat.hil.report import HilReport
-from sigmasat.hil.session import Session, deployed, forget, native_architecture, no_native_tier
+from sigmasat.hil.session import Session, architecture_for, deployed, forget
 
 Progress = Callable[[int, int], None]
 _BATCH_ROWS = 64
@@ -121,9 +121,7 @@ def run_bench(
         path = stack.enter_context(local_board()) if port is None else port
         repl = stack.enter_context(connect(path, baud))
         firmware = repl.firmware()
-        architecture = None if tier == "source" else native_architecture(firmware)
-        if tier == "native" and architecture is None:
-            raise no_native_tier(path, firmware)
+        architecture = architecture_for(path, firmware, tier)
         program = program_within(
             mission.design, architecture, firmware.heap_bytes, "the board's heap"
         )

@@ -15,8 +15,8 @@ TOLERANCE_SIGMA = 0.05
 SETTLING_STEPS = 100
 SETTLING_TOLERANCE_SIGMA = 0.5
 # Right at a bound or a guard, rounding alone decides these flags.
-_ROUNDING_FLAGS = int(Status.LIMITED | Status.DOWNDATE_SKIPPED)
-_LARGEST_GAP = 1e30
+ROUNDING_FLAGS = int(Status.LIMITED | Status.DOWNDATE_SKIPPED)
+LARGEST_GAP = 1e30
 
 
 @dataclass(frozen=True)
@@ -60,7 +60,7 @@ class Comparison:
         gaps = sigma_gaps(board, twin)
         settled = self.steps + np.arange(len(rows)) >= SETTLING_STEPS
         tolerance = np.where(settled, TOLERANCE_SIGMA, SETTLING_TOLERANCE_SIGMA)[:, None]
-        flags_differ = (board.statuses ^ twin.statuses) & ~_ROUNDING_FLAGS != 0
+        flags_differ = (board.statuses ^ twin.statuses) & ~ROUNDING_FLAGS != 0
         found: list[Disagreement] = []
         if replay:
             differs = _table(board).view(np.int64) != _table(replay).view(np.int64)
@@ -102,7 +102,7 @@ def sigma_gaps(board: Estimates, other: Estimates) -> Floats:
     resolution = np.abs(other.values) * (2.0**-23 / TOLERANCE_SIGMA)
     with np.errstate(all="ignore"):
         gaps: Floats = difference / np.tile(np.maximum(other.sigmas, resolution + 1e-30), 2)
-    return np.nan_to_num(gaps, nan=_LARGEST_GAP, posinf=_LARGEST_GAP)
+    return np.nan_to_num(gaps, nan=LARGEST_GAP, posinf=LARGEST_GAP)
 
 
 def _table(estimates: Estimates) -> Floats:

@@ -13,7 +13,7 @@ from sigmasat.ground.toolchain.sizing import program_within
 from sigmasat.hil.flash_self_test import STEPS, self_test
 from sigmasat.hil.flash_slots import FORGET, Flashed, Slots, flashed_bundle
 from sigmasat.hil.repl import Repl, connect
-from sigmasat.hil.session import native_architecture, no_native_tier
+from sigmasat.hil.session import architecture_for
 from sigmasat.shared.mpy import describe_mpy
 
 _MAIN, _NEW_MAIN, _OLD_MAIN = "main.py", "main.new", "main.old"
@@ -67,9 +67,7 @@ def flash(
             )
         free_bytes = _free_heap_bytes(repl)
         firmware = repl.firmware()
-        architecture = None if tier == "source" else native_architecture(firmware)
-        if tier == "native" and architecture is None:
-            raise no_native_tier(port, firmware)
+        architecture = architecture_for(port, firmware, tier)
         flashed_tier = "native" if architecture else "source"
 
         begin("build")

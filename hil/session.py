@@ -72,8 +72,12 @@ def native_architecture(firmware: Firmware) -> Architecture | None:
     return ARCHITECTURES.get("armv7m" if name == "armv7em" else name)
 
 
-def no_native_tier(port: str, firmware: Firmware) -> BoardError:
-    return BoardError(
+def architecture_for(port: str, firmware: Firmware, tier: str | None) -> Architecture | None:
+    """None for the source tier, which is also the fallback if no tier is asked for."""
+    architecture = None if tier == "source" else native_architecture(firmware)
+    if architecture or tier != "native":
+        return architecture
+    raise BoardError(
         f"{port}: the board has {describe_mpy(firmware.mpy)}; the native tier needs .mpy 6.3 "
         f"(MicroPython 1.23 or later) on {', '.join(ARCHITECTURES)}: use --tier source"
     )

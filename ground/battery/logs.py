@@ -1,23 +1,17 @@
-"""What the battery's studies share: its section alone, a whole log in memory, and saving a plot."""
-
-from __future__ import annotations
+"""What the battery's studies share: its section alone, and a whole log in memory."""
 
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from sigmasat.ground.design import Design, EstimatorDesign, Reading
 from sigmasat.ground.errors import InputError
-from sigmasat.ground.files import PathLike, replacing
+from sigmasat.ground.files import PathLike
 from sigmasat.ground.mission.battery import BatterySection
 from sigmasat.ground.mission.load import Mission
 from sigmasat.ground.rows import Rows
 from sigmasat.ground.telemetry import read_telemetry
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 
 def battery_section(mission: Mission) -> BatterySection:
@@ -43,9 +37,3 @@ def read_whole(design: Design, path: PathLike, warnings: list[str]) -> Rows:
         np.concatenate([block.ticks for block in blocks]),
         np.concatenate([block.readings for block in blocks]),
     )
-
-
-def save_plot(figure: Figure, path: PathLike, title: str) -> None:
-    figure.suptitle(title, parse_math=False)
-    with replacing(Path(path)) as draft:
-        figure.savefig(draft, format=Path(path).suffix[1:].lower(), dpi=100)

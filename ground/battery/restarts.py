@@ -6,12 +6,12 @@ from pathlib import Path
 import numpy as np
 
 from sigmasat.ground.arrays import Floats
-from sigmasat.ground.battery.logs import alone, battery_section, read_whole, save_plot
+from sigmasat.ground.battery.logs import alone, battery_section, read_whole
 from sigmasat.ground.design import Design, Reading
 from sigmasat.ground.errors import InputError
 from sigmasat.ground.files import PathLike
 from sigmasat.ground.mission.load import Mission
-from sigmasat.ground.report.plots import check_plot_path
+from sigmasat.ground.report.plots import check_plot_path, save_plot
 from sigmasat.ground.rows import Rows
 from sigmasat.ground.tracking import make_engine
 

@@ -7,13 +7,13 @@ from pathlib import Path
 import numpy as np
 
 from sigmasat.ground.arrays import Floats
-from sigmasat.ground.battery.logs import alone, battery_section, read_whole, save_plot
+from sigmasat.ground.battery.logs import alone, battery_section, read_whole
 from sigmasat.ground.design import Design, EstimatorDesign
 from sigmasat.ground.errors import InputError
 from sigmasat.ground.files import PathLike
 from sigmasat.ground.mission.load import Mission
 from sigmasat.ground.models.model import Step
-from sigmasat.ground.report.plots import check_plot_path
+from sigmasat.ground.report.plots import check_plot_path, save_plot
 from sigmasat.ground.rows import Rows
 from sigmasat.ground.runtime.board import Twin
 from sigmasat.ground.runtime.inputs import Inputs

@@ -1,11 +1,10 @@
 """The unscented Kalman filter on the covariance itself, which is factored afresh for each use."""
 
-import math
-
 import numpy as np
 
 from sigmasat.ground.design import EstimatorDesign
 from sigmasat.ground.filters.plain import PlainFilter
+from sigmasat.ground.filters.sigma_points import sigma_points
 from sigmasat.ground.models.model import Step
 
 
@@ -13,12 +12,9 @@ class PlainUkf(PlainFilter):
     def __init__(self, design: EstimatorDesign) -> None:
         super().__init__(design)
         size, settings = self.space.size, design.filter
-        spread_squared = settings.alpha**2 * (size + settings.kappa)
-        axes = math.sqrt(spread_squared) * np.eye(size)
-        self._pattern = np.hstack([np.zeros((size, 1)), axes, -axes])
-        self._mean_weights = np.r_[1.0 - size / spread_squared, [0.5 / spread_squared] * 2 * size]
-        self._weights = self._mean_weights.copy()
-        self._weights[0] += 1.0 - settings.alpha**2 + settings.beta
+        self._pattern, self._mean_weights, self._weights = sigma_points(
+            size, settings, settings.beta
+        )
         self._cross = np.zeros(size)
 
     def predict(self, step: Step) -> int:

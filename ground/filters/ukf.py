@@ -6,6 +6,7 @@ import numpy as np
 
 from sigmasat.ground.arrays import Floats
 from sigmasat.ground.design import EstimatorDesign
+from sigmasat.ground.filters.sigma_points import sigma_points
 from sigmasat.ground.filters.square_root import SquareRootFilter
 from sigmasat.ground.maths.triangular import DOWNDATE_MARGIN, downdate, triangularise
 from sigmasat.ground.models.model import Step
@@ -16,15 +17,10 @@ class Ukf(SquareRootFilter):
     def __init__(self, design: EstimatorDesign) -> None:
         super().__init__(design)
         size, settings = self.space.size, design.filter
-        spread_squared = settings.alpha**2 * (size + settings.kappa)
-        axes = math.sqrt(spread_squared) * np.eye(size)
-        self._pattern = np.hstack([np.zeros((size, 1)), axes, -axes])
-        self._mean_weights = np.r_[1.0 - size / spread_squared, [0.5 / spread_squared] * 2 * size]
         # A beta below this can make a covariance indefinite, so the shortfall is guarded.
         safe_beta = max(settings.beta, -(settings.alpha**2) * settings.kappa / size)
         self._guarded_weight = safe_beta - settings.beta
-        self._weights = self._mean_weights.copy()
-        self._weights[0] += 1.0 - settings.alpha**2 + safe_beta
+        self._pattern, self._mean_weights, self._weights = sigma_points(size, settings, safe_beta)
         self._root_weights = np.tile(np.sqrt(np.maximum(self._weights, 0.0)), (size, 1))
         self._offsets = self._pattern
         self._reading_offsets = self._weighted = np.zeros(2 * size + 1)

@@ -8,14 +8,14 @@ from sigmasat.ground.mission.schema import (
     LARGEST,
     SMALLEST_SIGMA,
     Column,
+    FaceSection,
     NonNegative,
     Positive,
-    Real,
     Section,
     Sigma,
+    Triple,
 )
 
-Triple = Annotated[list[Real], Field(min_length=3, max_length=3)]
 Columns = Annotated[list[Column], Field(min_length=3, max_length=3)]
 Reference = Literal["field", "sun"] | tuple[float, ...] | tuple[str, ...]
 
@@ -54,16 +54,9 @@ class GyroSection(Section):
     turn_sigma: NonNegative = 0.002
 
 
-class PhotodiodeSection(Section):
+class PhotodiodeSection(FaceSection):
     column: Column
-    normal_body: Triple
     full_sun: Positive = 1.0
-
-    @model_validator(mode="after")
-    def _has_a_direction(self) -> Self:
-        if not any(self.normal_body):
-            raise ValueError("normal_body must not be zero")
-        return self
 
 
 class VectorSection(Section):

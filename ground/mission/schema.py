@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, model_validator
 
 from sigmasat.ground.design import EstimatorDesign, FilterSettings, Parameter
 
@@ -46,6 +46,19 @@ class KeyProblem(Exception):
 
 class Section(BaseModel):
     model_config = ConfigDict(extra="forbid", strict=True, allow_inf_nan=False, frozen=True)
+
+
+Triple = Annotated[list[Real], Field(min_length=3, max_length=3)]
+
+
+class FaceSection(Section):
+    normal_body: Triple
+
+    @model_validator(mode="after")
+    def _has_a_direction(self) -> Self:
+        if not any(self.normal_body):
+            raise ValueError("normal_body must not be zero")
+        return self
 
 
 class FilterSection(Section):

@@ -6,12 +6,19 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from sigmasat.ground.mission.schema import Column, NonNegative, Positive, Real, Section
+from sigmasat.ground.mission.schema import (
+    Column,
+    FaceSection,
+    NonNegative,
+    Positive,
+    Real,
+    Section,
+    Triple,
+)
 
 MAX_ROWS = 100_000_000
 
 Pair = Annotated[list[Real], Field(min_length=2, max_length=2)]
-Vector = Annotated[list[Real], Field(min_length=3, max_length=3)]
 
 
 def _unit_length(given: list[float]) -> list[float]:
@@ -38,7 +45,7 @@ def _of_a_real_body(given: list[list[float]]) -> list[list[float]]:
 
 Quaternion = Annotated[list[Real], Field(min_length=4, max_length=4), AfterValidator(_unit_length)]
 Inertia = Annotated[
-    list[Vector],
+    list[Triple],
     Field(min_length=3, max_length=3),
     BeforeValidator(_as_matrix),
     AfterValidator(_of_a_real_body),
@@ -54,17 +61,17 @@ class BodySection(Section):
 
     inertia_kg_m2: Inertia | None = None
     attitude: Quaternion | None = None
-    rate_deg_s: Vector | None = None
+    rate_deg_s: Triple | None = None
     tumble_deg_s: Annotated[float, Field(ge=0.0, le=3600.0)] = 1.0
     box_m: Annotated[list[NonNegative], Field(min_length=3, max_length=3)] = Field(
         default_factory=_zeros
     )
-    centre_of_mass_m: Vector = Field(default_factory=_zeros)
+    centre_of_mass_m: Triple = Field(default_factory=_zeros)
     air_density_kg_m3: NonNegative = 5e-13
     drag_coefficient: NonNegative = 2.2
     reflectance: Annotated[float, Field(ge=0.0, le=1.0)] = 0.2
-    residual_dipole_Am2: Vector = Field(default_factory=_zeros)
-    coil_gain: Vector = Field(default_factory=lambda: [1.0] * 3)
+    residual_dipole_Am2: Triple = Field(default_factory=_zeros)
+    coil_gain: Triple = Field(default_factory=lambda: [1.0] * 3)
     coil_field_nT_per_Am2: Real = 2e5
     delay_s: NonNegative = 0.0
 
@@ -72,8 +79,8 @@ class BodySection(Section):
 class SensorSection(Section):
     """Errors beyond those that the mission states, in the unit of the sensor's columns."""
 
-    bias: Vector = Field(default_factory=_zeros)
-    gain: Vector = Field(default_factory=lambda: [1.0] * 3)
+    bias: Triple = Field(default_factory=_zeros)
+    gain: Triple = Field(default_factory=lambda: [1.0] * 3)
     quantum: NonNegative = 0.0
     albedo: bool = False
 
@@ -81,21 +88,14 @@ class SensorSection(Section):
 class OrbitSection(Section):
     altitude_km: Annotated[float, Field(ge=100.0, le=50_000.0)] = 500.0
     beta_deg: Annotated[float, Field(ge=-90.0, le=90.0)] = 20.0
-    spin_deg_s: Vector = Field(default_factory=lambda: [0.3, 0.2, 0.5])
+    spin_deg_s: Triple = Field(default_factory=lambda: [0.3, 0.2, 0.5])
 
 
-class FluxTerm(Section):
+class FluxTerm(FaceSection):
     """`gain` times the flux in W/m2 on a face."""
 
     source: Literal["sun", "albedo", "infrared"]
-    normal_body: Vector
     gain: Real = 1.0
-
-    @model_validator(mode="after")
-    def _has_a_direction(self) -> Self:
-        if not any(self.normal_body):
-            raise ValueError("normal_body must not be zero")
-        return self
 
 
 class SignalSection(Section):

@@ -17,6 +17,7 @@ from sigmasat.ground.rows import Estimates, Rows
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 _MOST_POINTS = 4000
 _FORMATS = (".png", ".svg", ".pdf")
@@ -87,9 +88,13 @@ def plot_estimates(path: Path, design: Design, trace: Trace, title: str) -> None
         each.set_xlabel("minutes")
     legend = {n: h for a in axes for h, n in zip(*a.get_legend_handles_labels(), strict=True)}
     figure.legend(legend.values(), legend, loc="outside lower center", ncols=4, markerscale=8)
+    save_plot(figure, path, title)
+
+
+def save_plot(figure: Figure, path: PathLike, title: str) -> None:
     figure.suptitle(title, parse_math=False)
-    with replacing(path) as draft:
-        figure.savefig(draft, format=path.suffix[1:].lower(), dpi=100)
+    with replacing(Path(path)) as draft:
+        figure.savefig(draft, format=Path(path).suffix[1:].lower(), dpi=100)
 
 
 def _draw(axes: Axes, minutes: Floats, panel: Panel) -> None:

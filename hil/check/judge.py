@@ -8,10 +8,14 @@ from sigmasat.ground.arrays import Floats
 from sigmasat.ground.design import Design
 from sigmasat.ground.rows import Estimates
 from sigmasat.hil.check.downlink import Rounding, column_names
-from sigmasat.hil.comparison import SETTLING_STEPS, SETTLING_TOLERANCE_SIGMA, TOLERANCE_SIGMA
-from sigmasat.shared.status import DOWNDATE_SKIPPED, LIMITED, UPSET
-
-_LARGEST_GAP = 1e30
+from sigmasat.hil.comparison import (
+    LARGEST_GAP,
+    ROUNDING_FLAGS,
+    SETTLING_STEPS,
+    SETTLING_TOLERANCE_SIGMA,
+    TOLERANCE_SIGMA,
+)
+from sigmasat.shared.status import UPSET
 
 
 @dataclass(frozen=True)
@@ -51,14 +55,14 @@ class Judge:
         with np.errstate(all="ignore"):
             apart = np.maximum(np.abs(board - other)[:count] - self._slack(board[:count]), 0.0)
             gaps = np.where(given[:count], apart / self._scale(other), 0.0)
-        gaps = np.minimum(np.nan_to_num(gaps, nan=_LARGEST_GAP), _LARGEST_GAP)
+        gaps = np.minimum(np.nan_to_num(gaps, nan=LARGEST_GAP), LARGEST_GAP)
         # An upset that was repaired changes nothing else.
         excused = UPSET
         if self.is_exact and against == "replay":
             wrong = board[:count].view(np.int64) != other[:count].view(np.int64)
         else:
             wrong = gaps > (TOLERANCE_SIGMA if step > SETTLING_STEPS else SETTLING_TOLERANCE_SIGMA)
-            excused |= LIMITED | DOWNDATE_SKIPPED  # at a bound, rounding alone decides these
+            excused |= ROUNDING_FLAGS
         flags = np.where(given, board, other)[count:].astype(np.int64)
         wrong_flags = (flags ^ other[count:].astype(np.int64)) & ~excused != 0
         if wrong.any():

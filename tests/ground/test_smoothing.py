@@ -1,12 +1,11 @@
 import numpy as np
 import pytest
-from filterpy.kalman import KalmanFilter
 
 import sigmasat
 from benchmarks.ensemble import ladder
 from sigmasat.ground import smoothing
 from tests.ground.attitude.test_estimator import bench, blank, errors_deg, spin
-from tests.ground.filters.linear_model import run_linear
+from tests.ground.filters.linear_model import exact_filter, run_linear
 from tests.ground.filters.test_ukf import random_model
 from tests.support import EXAMPLES, command, example, lumps, mission_from
 from validation import smoother
@@ -25,9 +24,7 @@ from validation.data import read_columns, rms
 def test_on_a_linear_problem_it_is_filterpys_exact_smoother(keys, tolerance):
     model, random = random_model(1, noise=0.5)
     readings = random.normal(size=(40, 2))
-    exact = KalmanFilter(4, 2)
-    exact.F, exact.Q, exact.H = model.transition, model.noise_root @ model.noise_root.T, model.sense
-    exact.P, exact.R = np.eye(4), 0.25 * np.eye(2)
+    exact = exact_filter(model, 0.5, 1.0)
     filtered = exact.batch_filter(readings[:, :, None], update_first=True)[:2]
     means, covariances = exact.rts_smoother(*filtered)[:2]
     sigmas = np.sqrt(np.einsum("kii->ki", covariances))

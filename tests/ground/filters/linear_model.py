@@ -1,6 +1,7 @@
 """x' = A x + G w and z = H x, on both sides, with an optional x0^2 in each."""
 
 import numpy as np
+from filterpy.kalman import KalmanFilter
 
 from sigmasat.ground.design import (
     Coefficient,
@@ -96,3 +97,12 @@ def run_linear(engine, model, readings, sensor_sigma, initial_sigma, **filter_ke
         return Twin(design).process(rows)
     stand_in = {"sigmasat.onboard.models.linear": Source("linear.py", ONBOARD)}
     return Replay(make_program(design, stand_in)).process(rows)
+
+
+def exact_filter(model, sensor_sigma, initial_sigma):
+    """filterpy's Kalman filter for the same model."""
+    sensors, states = model.sense.shape
+    exact = KalmanFilter(states, sensors)
+    exact.F, exact.Q, exact.H = model.transition, model.noise_root @ model.noise_root.T, model.sense
+    exact.P, exact.R = initial_sigma**2 * np.eye(states), sensor_sigma**2 * np.eye(sensors)
+    return exact

@@ -1,6 +1,5 @@
 import numpy as np
 import pytest
-from filterpy.kalman import KalmanFilter
 
 import sigmasat
 from benchmarks.ensemble import filterpy_upper_C, ladder
@@ -9,7 +8,7 @@ from sigmasat.ground.maths import network
 from sigmasat.ground.maths.random import started_streams, uniform_rows
 from sigmasat.ground.runtime.board import Twin
 from sigmasat.ground.simulation.simulate import simulated_rows
-from tests.ground.filters.linear_model import run_linear
+from tests.ground.filters.linear_model import exact_filter, run_linear
 from tests.ground.filters.test_ukf import random_model
 from tests.support import example
 from validation import consistency
@@ -30,9 +29,7 @@ from validation import consistency
 def test_on_a_linear_problem_every_filter_gives_filterpys_kalman_filter(engine, keys, tolerance):
     model, random = random_model(1, noise=0.5)
     readings = random.normal(size=(40, 2))
-    exact = KalmanFilter(4, 2)
-    exact.F, exact.Q, exact.H = model.transition, model.noise_root @ model.noise_root.T, model.sense
-    exact.P, exact.R = np.eye(4), 0.25 * np.eye(2)
+    exact = exact_filter(model, 0.5, 1.0)
     means, covariances, _, _ = exact.batch_filter(readings[:, :, None], update_first=True)
     sigmas = np.sqrt(np.einsum("kii->ki", covariances))
 

@@ -2,7 +2,6 @@ import numpy as np
 import pytest
 from filterpy.kalman import (
     ExtendedKalmanFilter,
-    KalmanFilter,
     MerweScaledSigmaPoints,
     UnscentedKalmanFilter,
 )
@@ -10,7 +9,7 @@ from filterpy.kalman import (
 import sigmasat
 from sigmasat.ground.filters.kinds import TWIN_FILTERS
 from sigmasat.ground.models.model import Step
-from tests.ground.filters.linear_model import Linear, run_linear
+from tests.ground.filters.linear_model import Linear, exact_filter, run_linear
 from tests.ground.filters.test_ukf import WEIGHTS, random_model
 from tests.support import example
 
@@ -24,9 +23,7 @@ PLAIN = ["plain_kf", "plain_ekf", "plain_ukf"]
 def test_a_linear_model_gives_filterpys_kalman_filter(engine, kind):
     model, random = random_model(0)
     readings = 20.0 * random.normal(size=(50, 2))
-    exact = KalmanFilter(4, 2)
-    exact.F, exact.Q, exact.H = model.transition, model.noise_root @ model.noise_root.T, model.sense
-    exact.P, exact.R = 9.0 * np.eye(4), 0.25 * np.eye(2)
+    exact = exact_filter(model, 0.5, 3.0)
     means, covariances, _, _ = exact.batch_filter(readings[:, :, None], update_first=True)
     sigmas = np.sqrt(np.einsum("kii->ki", covariances))
 

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
-from filterpy.kalman import KalmanFilter, MerweScaledSigmaPoints, UnscentedKalmanFilter
+from filterpy.kalman import MerweScaledSigmaPoints, UnscentedKalmanFilter
 
 from sigmasat import Status
-from tests.ground.filters.linear_model import Linear, run_linear
+from tests.ground.filters.linear_model import Linear, exact_filter, run_linear
 
 WEIGHTS = [
     {"alpha": 1.0, "beta": 0.0, "kappa": 0.0},
@@ -27,9 +27,7 @@ def test_a_linear_model_with_a_large_full_process_covariance_gives_the_kalman_fi
 ):
     model, random = random_model(seed)
     readings = 20.0 * random.normal(size=(50, 2))
-    exact = KalmanFilter(4, 2)
-    exact.F, exact.Q, exact.H = model.transition, model.noise_root @ model.noise_root.T, model.sense
-    exact.P, exact.R = 9.0 * np.eye(4), 0.25 * np.eye(2)
+    exact = exact_filter(model, 0.5, 3.0)
     means, covariances, _, _ = exact.batch_filter(readings[:, :, None], update_first=True)
     sigmas = np.sqrt(np.einsum("kii->ki", covariances))
 
