@@ -9,58 +9,58 @@ from typing import TYPE_CHECKING, Any
 __version__ = "0.1.0"
 
 if TYPE_CHECKING:
-    from sigmasat.ground.battery.ocv import make_ocv as make_ocv
-    from sigmasat.ground.battery.restarts import restarts as restarts
-    from sigmasat.ground.battery.sensitivity import sensitivity as sensitivity
-    from sigmasat.ground.calibration import calibrate as calibrate
-    from sigmasat.ground.campaign.conduct import campaign as campaign
-    from sigmasat.ground.errors import BoardError as BoardError
-    from sigmasat.ground.errors import BuildError as BuildError
-    from sigmasat.ground.errors import InputError as InputError
-    from sigmasat.ground.errors import SigmasatError as SigmasatError
-    from sigmasat.ground.export import export as export
-    from sigmasat.ground.forecast import forecast as forecast
+    from sigmasat.ground.base.errors import BoardError as BoardError
+    from sigmasat.ground.base.errors import BuildError as BuildError
+    from sigmasat.ground.base.errors import InputError as InputError
+    from sigmasat.ground.base.errors import SigmasatError as SigmasatError
+    from sigmasat.ground.base.status import Status as Status
+    from sigmasat.ground.link.uplink import uplink as uplink
+    from sigmasat.ground.link.xtce import dictionary as dictionary
     from sigmasat.ground.mission.examples import init as init
     from sigmasat.ground.mission.load import Mission as Mission
     from sigmasat.ground.mission.load import load_mission as load_mission
-    from sigmasat.ground.run import estimate as estimate
-    from sigmasat.ground.run import run as run
-    from sigmasat.ground.simulation.simulate import simulate as simulate
-    from sigmasat.ground.status import Status as Status
-    from sigmasat.ground.toolchain.build import build as build
-    from sigmasat.ground.tuning.tune import tune as tune
-    from sigmasat.ground.uplink import uplink as uplink
-    from sigmasat.ground.xtce import dictionary as dictionary
-    from sigmasat.hil.bench import run_hil as run_hil
+    from sigmasat.ground.studies.battery.ocv import make_ocv as make_ocv
+    from sigmasat.ground.studies.battery.restarts import restarts as restarts
+    from sigmasat.ground.studies.battery.sensitivity import sensitivity as sensitivity
+    from sigmasat.ground.studies.build.build import build as build
+    from sigmasat.ground.studies.calibrate.calibrate import calibrate as calibrate
+    from sigmasat.ground.studies.campaign.campaign import campaign as campaign
+    from sigmasat.ground.studies.export import export as export
+    from sigmasat.ground.studies.forecast import forecast as forecast
+    from sigmasat.ground.studies.run import estimate as estimate
+    from sigmasat.ground.studies.run import run as run
+    from sigmasat.ground.studies.simulate.simulate import simulate as simulate
+    from sigmasat.ground.studies.tune.tune import tune as tune
+    from sigmasat.hil.bench.run import run_hil as run_hil
+    from sigmasat.hil.boards.flash import flash as flash
     from sigmasat.hil.check.run import check as check
-    from sigmasat.hil.flash import flash as flash
 
 _HOMES = {
-    "BoardError": "ground.errors",
-    "BuildError": "ground.errors",
-    "InputError": "ground.errors",
+    "BoardError": "ground.base.errors",
+    "BuildError": "ground.base.errors",
+    "InputError": "ground.base.errors",
     "Mission": "ground.mission.load",
-    "SigmasatError": "ground.errors",
-    "Status": "ground.status",
-    "build": "ground.toolchain.build",
-    "calibrate": "ground.calibration",
-    "campaign": "ground.campaign.conduct",
+    "SigmasatError": "ground.base.errors",
+    "Status": "ground.base.status",
+    "build": "ground.studies.build.build",
+    "calibrate": "ground.studies.calibrate.calibrate",
+    "campaign": "ground.studies.campaign.campaign",
     "check": "hil.check.run",
-    "dictionary": "ground.xtce",
-    "estimate": "ground.run",
-    "export": "ground.export",
-    "flash": "hil.flash",
-    "forecast": "ground.forecast",
+    "dictionary": "ground.link.xtce",
+    "estimate": "ground.studies.run",
+    "export": "ground.studies.export",
+    "flash": "hil.boards.flash",
+    "forecast": "ground.studies.forecast",
     "init": "ground.mission.examples",
     "load_mission": "ground.mission.load",
-    "make_ocv": "ground.battery.ocv",
-    "restarts": "ground.battery.restarts",
-    "run": "ground.run",
-    "run_hil": "hil.bench",
-    "sensitivity": "ground.battery.sensitivity",
-    "tune": "ground.tuning.tune",
-    "uplink": "ground.uplink",
-    "simulate": "ground.simulation.simulate",
+    "make_ocv": "ground.studies.battery.ocv",
+    "restarts": "ground.studies.battery.restarts",
+    "run": "ground.studies.run",
+    "run_hil": "hil.bench.run",
+    "sensitivity": "ground.studies.battery.sensitivity",
+    "tune": "ground.studies.tune.tune",
+    "uplink": "ground.link.uplink",
+    "simulate": "ground.studies.simulate.simulate",
 }
 
 
@@ -77,4 +77,4 @@ if not TYPE_CHECKING:
         found = getattr(import_module(f"sigmasat.{_HOMES[name]}"), name)
         if isinstance(found, type):
             return found
-        return import_module("sigmasat.ground.arguments").checked(found)
+        return import_module("sigmasat.ground.base.arguments").checked(found)

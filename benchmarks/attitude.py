@@ -6,7 +6,7 @@ from pathlib import Path
 
 import sigmasat
 from benchmarks.measuring import cost_on
-from sigmasat.hil.local import local_board
+from sigmasat.hil.boards.local import local_board
 from validation.data import example
 from validation.figures import Figure, at_most, reported
 from validation.orbit import update_instructions

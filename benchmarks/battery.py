@@ -8,13 +8,13 @@ from filterpy.kalman import MerweScaledSigmaPoints, UnscentedKalmanFilter
 
 import sigmasat
 from benchmarks.measuring import best_s, cost_on, native_step_s
-from sigmasat.ground.arrays import Floats
-from sigmasat.ground.filters.space import StateSpace
-from sigmasat.ground.mission.battery import BatterySection
-from sigmasat.ground.models.battery import Battery
-from sigmasat.ground.rows import Rows
-from sigmasat.ground.runtime.board import Twin
-from sigmasat.ground.simulation.simulate import simulated_rows
+from sigmasat.ground.base.arrays import Floats
+from sigmasat.ground.base.rows import Rows
+from sigmasat.ground.studies.simulate.simulate import simulated_rows
+from sigmasat.ground.subsystems.battery.keys import BatterySection
+from sigmasat.ground.subsystems.battery.model import Battery
+from sigmasat.ground.twin.filters.space import StateSpace
+from sigmasat.ground.twin.runtime.board import Twin
 from validation.data import EXAMPLES, example
 from validation.figures import Figure, at_least, at_most, reported
 

@@ -13,12 +13,12 @@ from filterpy.kalman import EnsembleKalmanFilter
 
 import sigmasat
 from benchmarks.measuring import best_s, cost_on
-from sigmasat.ground.arrays import Floats
-from sigmasat.ground.filters.space import StateSpace
-from sigmasat.ground.models.thermal import ThermalNetwork
-from sigmasat.ground.rows import Rows
-from sigmasat.ground.runtime.board import Twin
-from sigmasat.ground.simulation.simulate import simulated_rows
+from sigmasat.ground.base.arrays import Floats
+from sigmasat.ground.base.rows import Rows
+from sigmasat.ground.studies.simulate.simulate import simulated_rows
+from sigmasat.ground.subsystems.thermal.model import ThermalNetwork
+from sigmasat.ground.twin.filters.space import StateSpace
+from sigmasat.ground.twin.runtime.board import Twin
 from sigmasat.shared.constants import STEFAN_BOLTZMANN_W_M2K4, ZERO_CELSIUS_K
 from validation.data import example
 from validation.figures import Figure, at_least, at_most

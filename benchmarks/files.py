@@ -8,7 +8,7 @@ from pathlib import Path
 
 import sigmasat
 from benchmarks.measuring import native_step_s
-from sigmasat.ground.telemetry import read_telemetry
+from sigmasat.ground.mission.readings import read_telemetry
 from validation.figures import Figure, at_most, reported
 
 _MISSION = Path(__file__).parent.parent / "examples" / "battery.toml"

@@ -7,12 +7,12 @@ from collections.abc import Callable
 from pathlib import Path
 
 import sigmasat
-from sigmasat.ground.rows import Rows
+from sigmasat.ground.base.rows import Rows
+from sigmasat.ground.bundle.board_files import bundle_files
+from sigmasat.ground.studies.build.build import BuildReport, write_files
 from sigmasat.ground.toolchain.architectures import ARCHITECTURES
-from sigmasat.ground.toolchain.build import BuildReport, write_files
-from sigmasat.ground.toolchain.bundle import bundle_files
 from sigmasat.ground.toolchain.program import make_program
-from sigmasat.hil.local import micropython_command
+from sigmasat.hil.boards.local import micropython_command
 
 _REPEATS = 5
 

@@ -12,7 +12,7 @@ from sigmasat.cli import printing
 from sigmasat.cli.options import EXIT_FAILED, Engine, Json, MissionPath, Settings, load
 
 if TYPE_CHECKING:
-    from sigmasat.ground.campaign.summary import CampaignReport
+    from sigmasat.ground.studies.campaign.summary import CampaignReport
 
 _MOST_LISTED = 20
 _SHOWN = (("rms", "p50"), ("rms", "p95"), ("max", "p95"), ("max", "p100"))

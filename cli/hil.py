@@ -42,9 +42,9 @@ def hil(
     settings: Settings = None,
 ) -> None:
     """Step a board, the replay and the twin together over serial, and compare them."""
-    from sigmasat.hil.bench import check_outputs
-    from sigmasat.hil.faults import parse_faults
-    from sigmasat.hil.junit import reporting_errors
+    from sigmasat.hil.bench.faults import parse_faults
+    from sigmasat.hil.bench.junit import reporting_errors
+    from sigmasat.hil.bench.run import check_outputs
 
     check_outputs([record, junit, plot, report], [mission, telemetry])
     with reporting_errors(junit, mission.name):

@@ -21,7 +21,7 @@ from sigmasat.cli.options import (
     Telemetry,
     load,
 )
-from sigmasat.ground.errors import SigmasatError
+from sigmasat.ground.base.errors import SigmasatError
 
 app = typer.Typer(
     help="Heap-free state estimation for CubeSats on MicroPython, with a NumPy twin.",

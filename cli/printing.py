@@ -10,7 +10,7 @@ from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from sigmasat.ground.tracking import RunReport
+    from sigmasat.ground.report.summary import RunReport
 
 _PLAIN_PROGRESS_LINES = 5
 _NOT_LISTED = ("flags", "warnings")

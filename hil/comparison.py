@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sigmasat.ground.arrays import Floats
-from sigmasat.ground.design import Design
-from sigmasat.ground.rows import Estimates, Rows
-from sigmasat.ground.status import Status
+from sigmasat.ground.base.arrays import Floats
+from sigmasat.ground.base.design import Design
+from sigmasat.ground.base.rows import Estimates, Rows
+from sigmasat.ground.base.status import Status
 
 TOLERANCE_SIGMA = 0.05
 # While a wide prior collapses, float32 and float64 may differ more. They are still checked.

@@ -14,26 +14,17 @@ FAULTS_TO_RESTART = 5
 # Anything at least this large, or NaN, is not a reading or a usable estimate.
 HUGE = 1e30
 
-THERMAL_MAX_SUBSTEPS = 16
-THERMAL_MAX_NEWTON_STEPS = 12
-
 # The EKF differences its model this far each side of the mean: near, yet clear of rounding.
 EKF_REACH_SIGMA = 0.125
 
 # A new generator is run this long first, to spread its short seed over all its bits.
 RANDOM_WARM_UP = 8
 
-# A flux spline's segment may overrun by this factor, so that rounding never decides a knot.
-KNOT_SLACK = 1.000123
-
 # An unmeasured input is taken to stay wrong by one amount for this long.
 UNSEEN_MEMORY_S = 3600.0
 
 # The share of its variance below which an ensemble takes a row to be explained by the others.
 ENSEMBLE_DEPENDENCE = 0.001
-
-# A cell model's error lasts about this long, so rows closer than this share one error.
-BATTERY_ERROR_MEMORY_S = 60.0
 
 # What a model needs a parameter for. Most need not be worked out at every point.
 TO_ADVANCE = 1

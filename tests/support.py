@@ -9,16 +9,16 @@ import numpy as np
 import tomlkit
 
 import sigmasat
+from sigmasat.ground.bundle.board_files import bundle_files
+from sigmasat.ground.studies.build.build import write_files
 from sigmasat.ground.toolchain.architectures import ARCHITECTURES
-from sigmasat.ground.toolchain.build import write_files
-from sigmasat.ground.toolchain.bundle import bundle_files
 from sigmasat.ground.toolchain.compiler import compile_for_host
 from sigmasat.ground.toolchain.program import make_program
 from sigmasat.ground.toolchain.replay import load_library
 from sigmasat.ground.toolchain.subset.library import Library, Source
 from sigmasat.ground.toolchain.subset.translator import translate
 from sigmasat.ground.toolchain.subset.values import leaves, size_bytes
-from sigmasat.hil.local import micropython_command
+from sigmasat.hil.boards.local import micropython_command
 from validation.data import example as example
 
 ROOT = Path(__file__).parent.parent

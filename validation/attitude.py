@@ -9,7 +9,7 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 import sigmasat
-from sigmasat.ground.arrays import Floats
+from sigmasat.ground.base.arrays import Floats
 from validation.data import Columns, data_path, example, read_columns, rms
 from validation.figures import Figure, at_least, at_most, reported
 

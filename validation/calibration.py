@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from sigmasat.ground.calibration import CalibrationReport, calibrate
-from sigmasat.ground.orbit.elements import read_elements
-from sigmasat.ground.orbit.environment import surroundings
+from sigmasat.ground.studies.calibrate.calibrate import CalibrationReport, calibrate
+from sigmasat.ground.subsystems.orbit.elements import read_elements
+from sigmasat.ground.subsystems.orbit.references import surroundings
 from validation.data import data_path, example, rms
 from validation.figures import Figure, at_least, at_most, reported
 

@@ -12,7 +12,7 @@ import tomlkit
 from scipy.spatial.transform import Rotation
 
 import sigmasat
-from sigmasat.ground.arrays import Floats
+from sigmasat.ground.base.arrays import Floats
 from validation.data import EXAMPLES, Columns, rms, simulated
 from validation.figures import Figure, at_most, number
 from validation.plots import panels

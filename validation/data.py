@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 import sigmasat
-from sigmasat.ground.arrays import Floats
+from sigmasat.ground.base.arrays import Floats
 
 EXAMPLES = Path(__file__).parent.parent / "examples"
 Columns = dict[str, Floats]

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 import sigmasat
-from sigmasat.ground.telemetry import rows_from_columns
+from sigmasat.ground.mission.readings import rows_from_columns
 from sigmasat.ground.toolchain.program import make_program
 from sigmasat.ground.toolchain.replay import Replay
 from validation.data import Columns, example, simulated

@@ -10,10 +10,10 @@ import erfa
 import numpy as np
 from sgp4.api import Satrec
 
-from sigmasat.ground.arrays import Floats
-from sigmasat.ground.orbit.elements import Elements, parse_elements
-from sigmasat.ground.orbit.igrf import field_teme_nT
-from sigmasat.ground.times import DAY_S, DAY_ZERO_UNIX_S
+from sigmasat.ground.base.arrays import Floats
+from sigmasat.ground.base.utc import DAY_S, DAY_ZERO_UNIX_S
+from sigmasat.ground.subsystems.orbit.elements import Elements, parse_elements
+from sigmasat.ground.subsystems.orbit.igrf import field_teme_nT
 from sigmasat.ground.toolchain.architectures import ARCHITECTURES
 from sigmasat.ground.toolchain.emulator import Emulator
 from validation.data import data_path

@@ -6,7 +6,7 @@ from statistics import fmean
 import numpy as np
 
 import sigmasat
-from sigmasat.ground.arrays import Floats
+from sigmasat.ground.base.arrays import Floats
 from validation.data import Columns, data_path, example, read_columns, rms
 from validation.figures import Figure, at_least, at_most, reported
 

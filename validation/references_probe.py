@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from sigmasat.ground.arrays import Floats
-from sigmasat.ground.design import CLOCK_COLUMNS, Design, Part, Reading
-from sigmasat.ground.orbit.elements import Elements
-from sigmasat.ground.orbit.environment import Surroundings
-from sigmasat.ground.orbit.onboard import references_part
-from sigmasat.ground.times import DAY_S, DAY_ZERO_UNIX_S
+from sigmasat.ground.base.arrays import Floats
+from sigmasat.ground.base.design import CLOCK_COLUMNS, Design, Part, Reading
+from sigmasat.ground.base.utc import DAY_S, DAY_ZERO_UNIX_S
+from sigmasat.ground.subsystems.orbit.elements import Elements
+from sigmasat.ground.subsystems.orbit.parts import references_part
+from sigmasat.ground.subsystems.orbit.references import Surroundings
 from sigmasat.ground.toolchain.machine import Machine
 from sigmasat.ground.toolchain.parts import core_around
 from sigmasat.ground.toolchain.program import Program, program_of
@@ -16,7 +16,7 @@ from sigmasat.ground.toolchain.subset.library import Source
 from sigmasat.shared.calls import STEP
 
 _PROBE = """
-from sigmasat.onboard.orbit.references import References
+from sigmasat.onboard.subsystems.orbit.references import References
 from sigmasat.onboard.primitives import Floats, floats
 
 
@@ -58,8 +58,8 @@ def board_times(unix_s: Floats) -> Floats:
 
 def run_probe(machine: Machine, times: Floats) -> Floats:
     """A row for each time: the probe's estimates, then the status."""
-    readings = machine.program.buffer("board.readings")
-    estimates = machine.program.buffer("board.estimates")
+    readings = machine.program.layout.field("board.readings")
+    estimates = machine.program.layout.field("board.estimates")
     rows = []
     for time in times.astype("<f4"):
         machine.write(readings.offset_bytes, time.tobytes())

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 import sigmasat
-from sigmasat.ground.arrays import Floats
+from sigmasat.ground.base.arrays import Floats
 from validation.data import Columns, example, rms, simulated
 from validation.figures import Figure, at_least, at_most, number
 from validation.plots import panels

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 import sigmasat
+from sigmasat.ground.studies.tune.tune import TuneReport
 from sigmasat.ground.tables import writing_table
-from sigmasat.ground.tuning.tune import TuneReport
 from validation import attitude, battery, orbit_thermal, rod
 from validation.data import Columns, data_path, example, read_columns, rms, simulated
 from validation.figures import Figure, number

@@ -1,1 +1,1 @@
-"""Mission files: reading, validation, and the estimators that they describe."""
+"""Mission files: reading, changing and rewriting them, and the readings that they ask for."""

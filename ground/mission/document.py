@@ -1,20 +1,21 @@
-"""A whole mission file, and the registry of its estimator sections."""
+"""A whole mission file, and the one list of subsystems."""
 
 from collections import Counter
 from typing import Annotated
 
 from pydantic import Field
 
-from sigmasat.ground.design import CLOCK_COLUMNS, Design, EstimatorDesign, Reading
-from sigmasat.ground.mission.attitude import AttitudeSection
-from sigmasat.ground.mission.battery import BatterySection
-from sigmasat.ground.mission.campaign import CampaignSection
-from sigmasat.ground.mission.custom import CustomSection
-from sigmasat.ground.mission.flux import FluxSection
-from sigmasat.ground.mission.schema import EstimatorSection, KeyProblem, Section
-from sigmasat.ground.mission.simulation import SimulationSection
-from sigmasat.ground.mission.telemetry import ColumnSection, TelemetrySection
-from sigmasat.ground.mission.thermal import ThermalSection
+from sigmasat.ground.base.design import CLOCK_COLUMNS, Design, EstimatorDesign, Reading
+from sigmasat.ground.base.schema import KeyProblem, Section
+from sigmasat.ground.mission.campaign_keys import CampaignSection
+from sigmasat.ground.mission.telemetry_keys import ColumnSection, TelemetrySection
+from sigmasat.ground.subsystems.attitude.keys import AttitudeSection
+from sigmasat.ground.subsystems.attitude.plant.keys import BodySimulation
+from sigmasat.ground.subsystems.battery.keys import BatterySection
+from sigmasat.ground.subsystems.custom.keys import CustomSection
+from sigmasat.ground.subsystems.flux.keys import FluxSection
+from sigmasat.ground.subsystems.section import EstimatorSection
+from sigmasat.ground.subsystems.thermal.keys import ThermalSection
 
 MISSION_FORMAT = 1
 
@@ -27,7 +28,7 @@ class Document(Section):
     format: int = MISSION_FORMAT
     telemetry: TelemetrySection = TelemetrySection()
     board: BoardSection = BoardSection()
-    simulation: SimulationSection | None = None
+    simulation: BodySimulation | None = None
     campaign: CampaignSection = CampaignSection()
 
     # One line for each kind of estimator. They step, and report, in this order.
@@ -73,10 +74,10 @@ class Document(Section):
         for column in sorted(given.keys() - optional.keys())[:1]:
             cause = f"no estimator reads it; they read {', '.join(optional)}"
             raise KeyProblem(f"telemetry.columns.{column}", cause)
-        units: dict[str, str] = {}  # a battery's are fixed, whatever its columns are called
-        for battery in (each for each in estimators if each.name == "battery"):
-            units |= zip((each.column for each in battery.inputs), ("A", "C"), strict=False)
-            units |= {each.column: "V" for each in battery.sensors[:1]}
+        channels = (
+            c for each in estimators for group in (each.inputs, each.sensors) for c in group
+        )
+        units = {channel.column: channel.unit for channel in channels if channel.unit}
         readings = [
             given.get(column, ColumnSection()).reading(column, is_optional, units.get(column))
             for column, is_optional in optional.items()

@@ -4,8 +4,8 @@ from contextlib import ExitStack
 from importlib.resources import files
 from pathlib import Path
 
-from sigmasat.ground.errors import InputError
-from sigmasat.ground.files import PathLike, replacing
+from sigmasat.ground.base.errors import InputError
+from sigmasat.ground.base.files import PathLike, replacing
 
 
 def init(name: str, output: PathLike | None = None) -> Path:

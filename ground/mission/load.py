@@ -5,24 +5,26 @@ import re
 import tomllib
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 from pydantic import ValidationError
 
-from sigmasat.ground.design import Design
-from sigmasat.ground.errors import InputError
-from sigmasat.ground.files import (
+from sigmasat.ground.base.design import Design
+from sigmasat.ground.base.errors import InputError
+from sigmasat.ground.base.files import (
     MOST_MISSION_BYTES,
     PathLike,
     is_undecoded,
     reading_text,
     refuse_larger,
 )
+from sigmasat.ground.base.schema import KeyProblem
+from sigmasat.ground.base.schema_errors import problems
 from sigmasat.ground.mission.document import MISSION_FORMAT, Document
-from sigmasat.ground.mission.messages import problems
 from sigmasat.ground.mission.overrides import merged, with_overrides
-from sigmasat.ground.mission.schema import KeyProblem
+from sigmasat.ground.subsystems.section import EstimatorSection
 
 
 @dataclass(frozen=True)
@@ -52,15 +54,25 @@ class Mission:
         """With the orbit elements and the field model that suit this UTC."""
         return replace(self, design=self.document.design(near_unix_s=unix_s))
 
+    def epochs_unix_s(self) -> list[float]:
+        """Of its sets of orbit elements, oldest first."""
+        return sorted(t for each in self.document.sections().values() for t in each.epochs_unix_s())
+
     def usual_start_unix_s(self) -> float:
         """A time at which its models hold, for making up readings. 0 if it needs no date."""
-        orbit = self.document.attitude.orbit if self.document.attitude else None
-        return self.design.start_unix_s or (orbit.nearest(None).epoch_unix_s if orbit else 0.0)
+        return self.design.start_unix_s or max(self.epochs_unix_s(), default=0.0)
 
     def truth(self) -> Design:
         """The simulated plant: the mission with [simulation.truth] laid over it."""
+        return self._plant.design
+
+    def true_sections(self) -> dict[str, EstimatorSection]:
+        return self._plant.document.sections()
+
+    @cached_property
+    def _plant(self) -> "Mission":
         changes = self.document.simulation.truth if self.document.simulation else {}
-        return validated(self.path, merged(self.keys, changes), as_plant=True).design
+        return validated(self.path, merged(self.keys, changes), as_plant=True)
 
 
 def load_mission(path: PathLike, overrides: Mapping[str, Any] | None = None) -> Mission:

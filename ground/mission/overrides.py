@@ -7,8 +7,8 @@ import tomllib
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from sigmasat.ground.errors import InputError
-from sigmasat.ground.mission.paths import TypedText
+from sigmasat.ground.base.errors import InputError
+from sigmasat.ground.base.paths import TypedText
 
 _KEY_PART = re.compile(r'"([^"]*)"|([^."\[\]]+)')
 

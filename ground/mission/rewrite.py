@@ -8,9 +8,9 @@ from typing import Any
 import tomlkit
 from tomlkit.items import Comment, InlineTable, Table, Whitespace
 
-from sigmasat.ground.files import reading_text, replacing
+from sigmasat.ground.base.files import reading_text, replacing
+from sigmasat.ground.base.paths import TypedText
 from sigmasat.ground.mission.load import Mission, load_mission
-from sigmasat.ground.mission.paths import TypedText
 
 
 def write_mission(mission: Mission, changes: Mapping[tuple[str, ...], Any], output: Path) -> None:

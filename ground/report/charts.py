@@ -6,7 +6,7 @@ from xml.etree.ElementTree import Element
 
 import numpy as np
 
-from sigmasat.ground.arrays import Floats
+from sigmasat.ground.base.arrays import Floats
 from sigmasat.ground.report.markup import tag
 
 Axis = tuple[Floats, Floats, str]  # where each bin starts and ends, and the unit

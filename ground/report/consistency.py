@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import chdtr, chdtri, ndtri
 
-from sigmasat.ground.arrays import Floats
-from sigmasat.ground.design import Design
+from sigmasat.ground.base.arrays import Floats
+from sigmasat.ground.base.design import Design
 
 CONFIDENCE = 0.99
 _TAIL = (1.0 - CONFIDENCE) / 2.0

@@ -4,12 +4,13 @@ from typing import Any
 
 import numpy as np
 
-from sigmasat.ground.arrays import Floats
-from sigmasat.ground.design import Design
+from sigmasat.ground.base.arrays import Floats
+from sigmasat.ground.base.design import Design
+from sigmasat.ground.base.panel import Panel
+from sigmasat.ground.base.rows import Estimates, Rows
 from sigmasat.ground.report.consistency import make_channels
-from sigmasat.ground.report.panels import Panel, make_panels
-from sigmasat.ground.rows import Estimates, Rows
-from sigmasat.ground.tracking import FlagCounts
+from sigmasat.ground.report.panels import make_panels
+from sigmasat.ground.report.summary import FlagCounts
 
 MOST_BINS = 400
 

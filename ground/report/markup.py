@@ -5,8 +5,8 @@ from importlib.resources import files
 from pathlib import Path
 from xml.etree.ElementTree import Element, tostring
 
-from sigmasat.ground.errors import InputError
-from sigmasat.ground.files import PathLike, refuse_overwrite, replacing
+from sigmasat.ground.base.errors import InputError
+from sigmasat.ground.base.files import PathLike, refuse_overwrite, replacing
 
 _POLICY = "default-src 'none'; style-src 'unsafe-inline'"
 

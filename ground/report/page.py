@@ -10,7 +10,7 @@ from xml.etree.ElementTree import Element
 from sigmasat.ground.report import health, sections
 from sigmasat.ground.report.history import History
 from sigmasat.ground.report.markup import tag, write_html
-from sigmasat.ground.tracking import RunReport
+from sigmasat.ground.report.summary import RunReport
 
 
 @dataclass(frozen=True)

@@ -8,12 +8,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from sigmasat.ground.arrays import Floats
-from sigmasat.ground.design import Design
-from sigmasat.ground.errors import InputError
-from sigmasat.ground.files import PathLike, replacing
-from sigmasat.ground.report.panels import Panel, headlines, limits, make_panels
-from sigmasat.ground.rows import Estimates, Rows
+from sigmasat.ground.base.arrays import Floats
+from sigmasat.ground.base.design import Design
+from sigmasat.ground.base.errors import InputError
+from sigmasat.ground.base.files import PathLike, replacing
+from sigmasat.ground.base.panel import Panel
+from sigmasat.ground.base.rows import Estimates, Rows
+from sigmasat.ground.report.panels import headlines, limits, make_panels
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -5,13 +5,14 @@ from xml.etree.ElementTree import Element
 
 import numpy as np
 
+from sigmasat.ground.base.panel import BAND_SIGMAS
+from sigmasat.ground.base.status import Status
 from sigmasat.ground.report.charts import Chart, timeline
 from sigmasat.ground.report.consistency import CONFIDENCE, Channel, mean_square_band
 from sigmasat.ground.report.health import ROUTINE_FLAGS
 from sigmasat.ground.report.history import History
 from sigmasat.ground.report.markup import section, table, tag
-from sigmasat.ground.report.panels import BAND_SIGMAS, limits
-from sigmasat.ground.status import Status
+from sigmasat.ground.report.panels import limits
 
 _WINDOWS = 40
 

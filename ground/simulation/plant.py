@@ -4,13 +4,13 @@ import math
 
 import numpy as np
 
-from sigmasat.ground.arrays import Floats
-from sigmasat.ground.design import EstimatorDesign
-from sigmasat.ground.filters.space import StateSpace
-from sigmasat.ground.mission.simulation import SimulationSection
-from sigmasat.ground.models.model import Step
-from sigmasat.ground.simulation.orbit import Lighting
+from sigmasat.ground.base.arrays import Floats
+from sigmasat.ground.base.design import EstimatorDesign
+from sigmasat.ground.base.model import Step
+from sigmasat.ground.simulation.keys import SimulationSection
+from sigmasat.ground.simulation.lighting import Lighting
 from sigmasat.ground.simulation.signals import generator, signal_values
+from sigmasat.ground.twin.filters.space import StateSpace
 
 
 class Plant:

@@ -4,9 +4,9 @@ import zlib
 
 import numpy as np
 
-from sigmasat.ground.arrays import Floats
-from sigmasat.ground.mission.simulation import SimulationSection
-from sigmasat.ground.simulation.orbit import Lighting, flux_W_m2
+from sigmasat.ground.base.arrays import Floats
+from sigmasat.ground.simulation.keys import SimulationSection
+from sigmasat.ground.simulation.lighting import Lighting, flux_W_m2
 
 
 def generator(seed: int, purpose: str, *more: int) -> np.random.Generator:

@@ -5,8 +5,8 @@ import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from sigmasat.ground.tables.sources import Record
-from sigmasat.ground.units import BRACKETED
+from sigmasat.ground.tables.raw_rows import Record
+from sigmasat.ground.tables.units import BRACKETED
 
 NUMERIC = re.compile(
     r"\s*[+\-\u2212\uff0d]?[.,]?\d[\d\s.,'\uff0e:/+\-eETZAPMUC]*$"

@@ -10,21 +10,21 @@ from pathlib import Path
 
 import numpy as np
 
-from sigmasat.ground.arrays import Floats, Ints
-from sigmasat.ground.design import FileFormat
-from sigmasat.ground.errors import InputError
-from sigmasat.ground.files import (
+from sigmasat.ground.base.arrays import Floats, Ints
+from sigmasat.ground.base.design import FileFormat
+from sigmasat.ground.base.errors import InputError
+from sigmasat.ground.base.files import (
     MOST_TABLE_BYTES,
     MOST_TEXT_BYTES,
     is_undecoded,
     reading_text,
     refuse_larger,
 )
+from sigmasat.ground.tables.fast_rows import parse_plain
 from sigmasat.ground.tables.header import NUMERIC, Header, find_header, places, tidy
-from sigmasat.ground.tables.native import parse_plain
 from sigmasat.ground.tables.numbers import Notation, Stored
-from sigmasat.ground.tables.sources import Record, Sheet, Text, is_workbook, reading_sheets
-from sigmasat.ground.units import BRACKETED, unit_named, unit_of_name
+from sigmasat.ground.tables.raw_rows import Record, Sheet, Text, is_workbook, reading_sheets
+from sigmasat.ground.tables.units import BRACKETED, unit_named, unit_of_name
 
 _DELIMITERS = ",;\t| "
 _MARKED_NUMBER = re.compile(r"[+\-\u2212\uff0d]?[.,]?\d[\d\s.,'\uff0e]*([eE][+-]?\d+)?")

@@ -10,7 +10,7 @@ from typing import Any, BinaryIO
 import numpy as np
 from numpy.typing import NDArray
 
-from sigmasat.ground.files import replacing
+from sigmasat.ground.base.files import replacing
 
 Columns = Mapping[str, NDArray[Any] | list[str]]
 _LEAST_NATIVE_ROWS = 4096  # fewer do not repay the import

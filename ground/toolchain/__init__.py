@@ -1,1 +1,1 @@
-"""From onboard source text to C, machine code and bundles."""
+"""From onboard source text to C and machine code. It knows no subsystem."""

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from sigmasat.ground.errors import InputError
+from sigmasat.ground.base.errors import InputError
 
 
 @dataclass(frozen=True)

@@ -8,8 +8,9 @@ from dataclasses import dataclass, field
 
 from numpy.typing import ArrayLike
 
-from sigmasat.ground.design import Argument, Part
-from sigmasat.ground.toolchain import layout
+from sigmasat.ground.base.design import Argument, Part, Range
+from sigmasat.ground.toolchain import layout_module
+from sigmasat.ground.toolchain.layout import TUNING, Layout
 from sigmasat.ground.toolchain.subset.library import Source
 
 MODULE = "sigmasat.assembly"
@@ -47,10 +48,9 @@ def own_sources(core: Part) -> dict[str, Source]:
     """The modules that are not installed: this one, a draft of the layout, and the parts'."""
     written = (part for _, part in _parts(core) if isinstance(part, WrittenPart))
     sources = {name: source for part in written for name, source in part.sources.items()}
-    draft = Source("layout.py", layout.layout_source(None, 0))
     return {
         **sources,
-        layout.MODULE: draft,
+        layout_module.MODULE: layout_module.source(Layout((), 0), 0),
         MODULE: Source("assembly.py", construction_source(core)),
     }
 
@@ -64,12 +64,16 @@ def construction_source(core: Part) -> str:
 
 
 def tuning_values(core: Part) -> dict[str, ArrayLike]:
-    values = {}
-    for prefix, part in _parts(core):
-        for key, value in part.tuning.items():
-            owner, _, name = f"{prefix}.{key}".rpartition(".")
-            values[f"{owner}{layout.TUNING}{name}".lstrip(".")] = value
-    return values
+    return {_path(at, key): x for at, part in _parts(core) for key, x in part.tuning.items()}
+
+
+def uplink_ranges(core: Part) -> dict[str, Range]:
+    return {_path(at, key): x for at, part in _parts(core) for key, x in part.uplinked.items()}
+
+
+def _path(part_path: str, key: str) -> str:
+    owner, _, name = f"{part_path}.{key}".rpartition(".")
+    return f"{owner}{TUNING}{name}".lstrip(".")
 
 
 def _parts(argument: object, path: str = "") -> Iterator[tuple[str, Part]]:

@@ -13,7 +13,7 @@ from elftools.elf.constants import SH_FLAGS
 from elftools.elf.elffile import ELFFile
 from platformdirs import user_cache_path
 
-from sigmasat.ground.errors import BuildError
+from sigmasat.ground.base.errors import BuildError
 from sigmasat.ground.toolchain.architectures import Architecture
 from sigmasat.shared.calls import BAD_CALL, PROBE
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from sigmasat.ground.arrays import Floats
-from sigmasat.ground.design import Part
+from sigmasat.ground.base.arrays import Floats
+from sigmasat.ground.base.design import Part
 
 
 def curve_part(x: Floats, y: Floats, slope_outside: float) -> Part:

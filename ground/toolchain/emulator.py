@@ -8,7 +8,7 @@ from typing import Any
 import unicorn
 from unicorn import arm_const, riscv_const, x86_const
 
-from sigmasat.ground.errors import BuildError
+from sigmasat.ground.base.errors import BuildError
 from sigmasat.ground.toolchain.architectures import Architecture
 from sigmasat.ground.toolchain.compiler import compile_for_board
 from sigmasat.ground.toolchain.machine import Machine
@@ -31,7 +31,7 @@ _THUMB_CPUS = {
 
 class Emulator(Machine):
     def __init__(self, program: Program, architecture: Architecture) -> None:
-        self.code = compile_for_board(program.c_source, architecture)
+        self.code = compile_for_board(program.code.c_source, architecture)
         self.instructions = 0  # run inside counting()
         self._architecture = architecture
         self._block_lengths: dict[tuple[int, int], int] = {}
@@ -40,7 +40,7 @@ class Emulator(Machine):
         runnable = unicorn.UC_PROT_READ | unicorn.UC_PROT_EXEC
         writable = unicorn.UC_PROT_READ | unicorn.UC_PROT_WRITE
         self._cpu.mem_map(_RETURN, _pages(_CODE - _RETURN + len(self.code)), runnable)
-        self._cpu.mem_map(_MEMORY, _pages(program.memory_bytes), writable)
+        self._cpu.mem_map(_MEMORY, _pages(program.layout.size_bytes), writable)
         self._cpu.mem_map(_STACK, _STACK_BYTES, writable)
         self._cpu.mem_write(_CODE, self.code)
         self._cpu.mem_write(_STACK, _PAINT * _STACK_BYTES)

@@ -4,11 +4,11 @@ import math
 
 from numpy.typing import ArrayLike
 
-from sigmasat.ground.design import EstimatorDesign, Parameter, Part
-from sigmasat.ground.errors import InputError
-from sigmasat.ground.filters.ensemble import localisation
-from sigmasat.ground.filters.space import StateSpace
-from sigmasat.ground.maths.random import stream_seeds
+from sigmasat.ground.base.design import NOT_NEGATIVE, EstimatorDesign, Parameter, Part
+from sigmasat.ground.base.errors import InputError
+from sigmasat.ground.twin.filters.ensemble import localisation
+from sigmasat.ground.twin.filters.space import StateSpace
+from sigmasat.ground.twin.maths.random import stream_seeds
 from sigmasat.shared.constants import TO_ADVANCE, TO_OBSERVE, TO_REPORT
 
 
@@ -59,6 +59,7 @@ def _space(space: StateSpace, estimated: tuple[Parameter, ...]) -> Part:
             name: getattr(space, name)
             for name in (*tuned, "max_sigma", "low", "high", "reopen", "unit", "least_sigma")
         },
+        {"drift": NOT_NEGATIVE},
     )
 
 

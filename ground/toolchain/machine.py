@@ -5,9 +5,9 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from sigmasat.ground.arrays import Floats
-from sigmasat.ground.errors import InputError
-from sigmasat.ground.rows import Estimates, Rows
+from sigmasat.ground.base.arrays import Floats
+from sigmasat.ground.base.errors import InputError
+from sigmasat.ground.base.rows import Estimates, Rows
 from sigmasat.ground.toolchain.program import Program
 from sigmasat.shared import calls
 from sigmasat.shared.constants import TICKS_MASK
@@ -19,16 +19,14 @@ class Machine(ABC):
     def __init__(self, program: Program) -> None:
         """Subclasses call this last: it loads the tuning."""
         self.program = program
-        self._readings = program.buffer("board.readings")
-        self._estimates = program.buffer("board.estimates")
-        self._statuses = program.buffer("board.statuses")
-        self._outbox = program.buffer("link.outbox")
-        innovations = (
-            program.buffer(f"board.estimators[{k}].innovations")
-            for k in range(self._statuses.length)
-        )
-        wanted = (self._estimates, self._statuses, *innovations)
-        self._results = [(each.offset_bytes // 4, each.length) for each in wanted]  # in words
+        self._readings = program.layout.field("board.readings")
+        self._estimates = program.layout.field("board.estimates")
+        self._statuses = program.layout.field("board.statuses")
+        self._outbox = program.layout.field("link.outbox")
+        self._results = [(each.word, each.count) for each in (self._estimates, self._statuses)]
+        for k, estimator in enumerate(program.design.estimators):
+            innovations = program.layout.field(f"board.estimators[{k}].innovations")
+            self._results.append((innovations.word, 2 * len(estimator.channels)))
         for index, value in enumerate(program.tuning):
             self.write(self._readings.offset_bytes, struct.pack("<f", value))
             self.call(calls.TUNE, index, 0)
@@ -48,16 +46,16 @@ class Machine(ABC):
         sent = b""
         for byte in received:
             if self.call(calls.RECEIVE, byte, 0) != calls.NO_REPLY:
-                sent += self.read(self._outbox.offset_bytes, self._outbox.length)
+                sent += self.read(self._outbox.offset_bytes, self._outbox.count)
         return sent
 
     def packet(self, call: int) -> bytes:
         """What TELEMETRY, INPUTS or HEALTH gives."""
         length = self.call(call, 0, 0)
-        return self.read(self.program.buffer("link.packet").offset_bytes, length)
+        return self.read(self.program.layout.field("link.packet").offset_bytes, length)
 
     def state(self) -> bytes:
-        """The words of layout.state_fields(), as a state packet carries them."""
+        """The words of the layout's state, as a state packet carries them."""
         self.call(calls.SNAPSHOT, 0, 0)
         return self.read(*self._state_span())
 
@@ -69,14 +67,14 @@ class Machine(ABC):
         self.call(calls.RESTORE, 0, 0)
 
     def _state_span(self) -> tuple[int, int]:
-        image, tuning_bytes = self.program.buffer("guard.image"), 4 * len(self.program.tuning)
+        image, tuning_bytes = self.program.layout.field("guard.image"), 4 * len(self.program.tuning)
         return image.offset_bytes + tuning_bytes, image.size_bytes - tuning_bytes
 
     def process(self, rows: Rows) -> Estimates:
         ticks = (rows.ticks & TICKS_MASK).astype(np.int32)
         results = np.empty((len(rows), sum(count for _, count in self._results)), np.int32)
         self._run(ticks, np.ascontiguousarray(rows.single_precision()), results)
-        outputs, estimators = self._estimates.length, self._statuses.length
+        outputs, estimators = self._estimates.count, self._statuses.count
         floats = results.view(np.float32)
         return Estimates(
             floats[:, 0:outputs:2].astype(np.float64),
@@ -98,8 +96,8 @@ class Machine(ABC):
     def covariance(self, estimator: int) -> Floats:
         is_ensemble = self.program.design.estimators[estimator].filter.kind == "ensemble"
         field = "anomalies" if is_ensemble else "root"
-        buffer = self.program.buffer(f"board.estimators[{estimator}].filter.{field}")
+        buffer = self.program.layout.field(f"board.estimators[{estimator}].filter.{field}")
         stored = np.frombuffer(self.read(buffer.offset_bytes, buffer.size_bytes), "<f4")
-        rows = stored.astype(np.float64).reshape(buffer.length, -1)
+        rows = stored.astype(np.float64).reshape(buffer.count, -1)
         covariance: Floats = np.cov(rows) if is_ensemble else rows.T @ rows
         return np.atleast_2d(covariance)

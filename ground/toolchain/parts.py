@@ -1,8 +1,8 @@
 """The onboard objects that a design needs around its models, with their tuning."""
 
-from sigmasat.ground.design import Design, EstimatorDesign, Part
-from sigmasat.ground.estimator_kinds import kind_of
+from sigmasat.ground.base.design import ANY_VALUE, NOT_NEGATIVE, Design, EstimatorDesign, Part
 from sigmasat.ground.toolchain.filter_parts import filter_part
+from sigmasat.ground.toolchain.scalar_parts import scalar_part
 from sigmasat.shared.protocol import FIXED_HASH_WORDS, MISSION_HASH_WORDS
 
 
@@ -31,6 +31,7 @@ def core_around(design: Design, estimators: tuple[Part, ...], outputs: int) -> P
             "per_count": [reading.per_count for reading in design.readings],
             "at_zero_count": [reading.at_zero_count for reading in design.readings],
         },
+        {"mission_hash": (0.0, 65535.0), "per_count": ANY_VALUE, "at_zero_count": ANY_VALUE},
     )
     return Part("runtime.core", "Core", {"board": board})
 
@@ -50,6 +51,7 @@ def _estimator(board: Design, design: EstimatorDesign, first: int) -> Part:
             },
             "gap_s": design.filter.gap_s,
         },
+        {"gap_s": NOT_NEGATIVE},
     )
     common = {"filter": filter_part(design), "inputs": inputs}
-    return kind_of(design).onboard(board, design, common, first)
+    return (design.onboard_estimator or scalar_part)(board, design, common, first)

@@ -1,122 +1,100 @@
-"""A mission's flight program: its source modules, its C, its memory layout and its tuning."""
+"""A mission's flight program: its C, its memory layout and its tuning."""
 
-import hashlib
-import struct
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import lru_cache
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sigmasat.ground.design import Design, Part
-from sigmasat.ground.errors import BuildError
-from sigmasat.ground.toolchain import assembly, layout
+from sigmasat.ground.base.design import Design, Part, Range
+from sigmasat.ground.base.errors import BuildError
+from sigmasat.ground.toolchain import assembly, identity, layout_module
+from sigmasat.ground.toolchain.layout import Layout, layout_of
 from sigmasat.ground.toolchain.parts import core_part
 from sigmasat.ground.toolchain.subset.library import Library, Source, installed_source
-from sigmasat.ground.toolchain.subset.translator import Translation, memory_of, translate
-from sigmasat.ground.toolchain.subset.values import Array, Record, leaves, size_bytes
+from sigmasat.ground.toolchain.subset.translator import memory_of, translate
 from sigmasat.shared.constants import HUGE
-from sigmasat.shared.protocol import FIXED_HASH_WORDS, MISSION_HASH_WORDS
 
-_CODE_ID_BITS = 29
+# The id is a hash of the C, which holds this until the id is known.
+_DRAFT_CODE_ID = 1_000_000_007
 
 
 @dataclass(frozen=True)
-class Buffer:
-    offset_bytes: int
-    length: int  # in entries
-    size_bytes: int
+class Code:
+    """What missions that differ only in their tuning share."""
+
+    c_source: str
+    layout: Layout
+    code_id: int
+    # By module name. A record has none: its source tier is among its files.
+    sources: Mapping[str, Source] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
 class Program:
     design: Design
-    sources: dict[str, Source]  # by module name
-    c_source: str
-    memory: Record
-    code_id: int  # changes with the code and the sizes
-    mission_hash: bytes  # changes with those, the tuning and the names
-    fixed_hash: bytes  # changes with whatever an uplink cannot change
+    code: Code
     tuning: tuple[float, ...]
 
     @property
-    def memory_bytes(self) -> int:
-        return size_bytes(self.memory)
+    def layout(self) -> Layout:
+        return self.code.layout
 
-    def buffer(self, path: str) -> Buffer:
-        kind, offset = next((k, at) for name, k, at in leaves(self.memory) if name == path)
-        assert isinstance(kind, Array)
-        return Buffer(offset, kind.length, size_bytes(kind))
+    @property
+    def fixed_hash(self) -> bytes:
+        """Changes with whatever an uplink cannot change."""
+        return identity.hashes_in(self.layout, self.tuning)[0]
 
-
-@dataclass(frozen=True)
-class _Code:
-    sources: dict[str, Source]
-    installed: dict[str, Source]  # those of them that were read from the package
-    translation: Translation
-    texts: bytes  # what the code's id is the hash of
-    code_id: int
+    @property
+    def mission_hash(self) -> bytes:
+        """Changes with that and with all the tuning."""
+        return identity.hashes_in(self.layout, self.tuning)[1]
 
 
-def make_program(design: Design, stand_ins: Mapping[str, Source] | None = None) -> Program:
-    """`stand_ins` are modules to use in place of the installed ones."""
-    return program_of(design, core_part(design), stand_ins)
+def make_program(design: Design, replaced_modules: Mapping[str, Source] | None = None) -> Program:
+    """From the installed flight code, less any modules that are given in its place."""
+    return program_of(design, core_part(design), replaced_modules)
 
 
 def program_of(
-    design: Design, core: Part, stand_ins: Mapping[str, Source] | None = None
+    design: Design, core: Part, replaced_modules: Mapping[str, Source] | None = None
 ) -> Program:
-    given = tuple({**assembly.own_sources(core), **(stand_ins or {})}.items())
-    code = _translated(given)
-    if any(installed_source(name) != source for name, source in code.installed.items()):
+    given = {**assembly.own_sources(core), **(replaced_modules or {})}
+    key = tuple(given.items()), tuple(assembly.uplink_ranges(core).items())
+    code, digest = _translated(*key)
+    if any(installed_source(name) != code.sources[name] for name in code.sources.keys() - given):
         _translated.cache_clear()  # a file was edited while this process ran
-        code = _translated(given)
-    memory, values = code.translation.memory, assembly.tuning_values(core)
-    flat = _flattened(memory, values)
-    fixed: list[float] = []
-    for field in layout.tuning_fields(memory):
-        fixed += [] if field.uplink_range else flat[: field.count]
-        flat = flat[field.count :]
-    digest = hashlib.sha256(code.texts + repr((fixed, design.columns, design.outputs)).encode())
-    fixed_hash = digest.digest()[: 2 * FIXED_HASH_WORDS]
-    digest.update(repr(_flattened(memory, values)).encode())
-    mission_hash = digest.digest()[: 2 * MISSION_HASH_WORDS]
-    values["board.tuning.fixed_hash"] = struct.unpack(f">{FIXED_HASH_WORDS}H", fixed_hash)
-    values["board.tuning.mission_hash"] = struct.unpack(f">{MISSION_HASH_WORDS}H", mission_hash)
-    identity = (code.code_id, mission_hash, fixed_hash)
-    return Program(
-        design,
-        dict(code.sources),
-        code.translation.c_source,
-        memory,
-        *identity,
-        _flattened(memory, values),
-    )
+        code, digest = _translated(*key)
+    tuning = _flattened(code.layout, assembly.tuning_values(core))
+    names = design.columns, design.outputs
+    fixed_hash = identity.fixed_hash_of(digest, code.layout, tuning, names)
+    return Program(design, code, identity.sealed(code.layout, tuning, code.code_id, fixed_hash))
 
 
 @lru_cache(maxsize=16)
-def _translated(given: tuple[tuple[str, Source], ...]) -> _Code:
+def _translated(
+    given: tuple[tuple[str, Source], ...], uplink_ranges: tuple[tuple[str, Range], ...]
+) -> tuple[Code, bytes]:
     """Tuning is data, so missions that differ only in it share one translation."""
-    extra = dict(given)
-    draft = Library(extra)
-    memory = memory_of(draft, assembly.MODULE)
-    texts = repr([each.text for each in draft.sources.values()]).encode()
-    code_id = int.from_bytes(hashlib.sha256(texts).digest()) % (1 << _CODE_ID_BITS)
-    library = Library(
-        {**extra, layout.MODULE: Source("layout.py", layout.layout_source(memory, code_id))}
-    )
+    extra, ranges = dict(given), dict(uplink_ranges)
+    draft = layout_of(memory_of(Library(extra), assembly.MODULE), ranges)
+    library = Library(extra | {layout_module.MODULE: layout_module.source(draft, _DRAFT_CODE_ID)})
     translation = translate(library, assembly.MODULE)
-    installed = {name: each for name, each in library.sources.items() if name not in extra}
-    return _Code(library.sources, installed, translation, texts, code_id)
+    layout = layout_of(translation.memory, ranges)
+    digest = identity.code_digest(translation.c_source, layout)
+    code_id = identity.code_id_of(digest, layout)
+    # The last, because a user's model comes before the core that calls it.
+    before, _, after = translation.c_source.rpartition(str(_DRAFT_CODE_ID))
+    sources = library.sources | {layout_module.MODULE: layout_module.source(layout, code_id)}
+    return Code(f"{before}{code_id}{after}", layout, code_id, sources), digest
 
 
-def _flattened(memory: Record, values: Mapping[str, ArrayLike]) -> tuple[float, ...]:
-    fields = layout.tuning_fields(memory)
-    expected = {field.path: field.count for field in fields}
+def _flattened(layout: Layout, values: Mapping[str, ArrayLike]) -> tuple[float, ...]:
+    expected = {field.path: field.count for field in layout.tuning}
     given = {path: np.size(value) for path, value in values.items()}
     if given != expected:
         differing = ", ".join(sorted({path for path, _ in given.items() ^ expected.items()}))
         raise BuildError(f"the mission's tuning does not match the onboard fields: {differing}")
-    flat = np.concatenate([np.ravel(values[field.path]) for field in fields])
+    flat = np.concatenate([np.ravel(values[field.path]) for field in layout.tuning])
     return tuple(np.clip(flat, -HUGE, HUGE).astype(np.float32).tolist())

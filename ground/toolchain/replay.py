@@ -28,13 +28,13 @@ def load_library(path: Path) -> tuple[Any, Any]:
 
 class Replay(Machine):
     def __init__(self, program: Program) -> None:
-        ffi, library = load_library(compile_for_host(program.c_source))
+        ffi, library = load_library(compile_for_host(program.code.c_source))
         self._entry, self._run_rows, self._pointer = (
             library.sigmasat_call,
             library.sigmasat_run,
             ffi.from_buffer,
         )
-        self._words = ffi.new("int32_t[]", program.memory_bytes // 4)
+        self._words = ffi.new("int32_t[]", program.layout.size_bytes // 4)
         self._bytes: Any = ffi.buffer(self._words)
         super().__init__(program)
 
@@ -53,6 +53,6 @@ class Replay(Machine):
         spans, pointer = np.array(self._results, np.int32), self._pointer
         self._run_rows(
             *(self._words, STEP, len(ticks), pointer(ticks)),
-            *(pointer(readings), self._readings.offset_bytes // 4, self._readings.length),
+            *(pointer(readings), self._readings.word, self._readings.count),
             *(pointer(spans), len(spans), pointer(results)),
         )

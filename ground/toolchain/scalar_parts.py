@@ -1,6 +1,14 @@
 """The onboard objects of the usual estimator, with their tuning."""
 
-from sigmasat.ground.design import Design, EstimatorDesign, Part
+from sigmasat.ground.base.design import (
+    ANY_COUNT,
+    ANY_GATE,
+    ANY_VALUE,
+    Design,
+    EstimatorDesign,
+    Part,
+)
+from sigmasat.shared.constants import HUGE
 
 
 def scalar_part(
@@ -36,5 +44,11 @@ def sensors_part(board: Design, design: EstimatorDesign) -> Part:
             "variance": [each.sigma**2 for each in design.sensors],
             "gate_squared": design.filter.gate_sigma**2,
             "recover_after": design.filter.recover_after,
+        },
+        {
+            **dict.fromkeys(("low", "high"), ANY_VALUE),
+            **dict.fromkeys(("stuck_after", "recover_after"), ANY_COUNT),
+            "variance": (1e-25, HUGE),
+            "gate_squared": ANY_GATE,
         },
     )

@@ -1,7 +1,7 @@
 """Refuses a mission that is too large for a board, before the slow work of building it."""
 
-from sigmasat.ground.design import Design
-from sigmasat.ground.errors import InputError
+from sigmasat.ground.base.design import Design
+from sigmasat.ground.base.errors import InputError
 from sigmasat.ground.toolchain import assembly
 from sigmasat.ground.toolchain.architectures import Architecture
 from sigmasat.ground.toolchain.compiler import compile_for_board
@@ -30,9 +30,9 @@ def program_within(
     what = "before any code"
     if needed <= ram_bytes:
         program = make_program(design)
-        needed = program.memory_bytes
+        needed = program.layout.size_bytes
         if architecture and architecture.family != "x64":
-            needed += len(compile_for_board(program.c_source, architecture))
+            needed += len(compile_for_board(program.code.c_source, architecture))
         what = "with its code"
         if needed <= ram_bytes:
             return program

@@ -3,8 +3,8 @@
 import bisect
 from collections.abc import Iterable
 
-from sigmasat.ground.arrays import Floats
-from sigmasat.ground.runtime.clock import ticks_between
+from sigmasat.ground.base.arrays import Floats
+from sigmasat.ground.twin.runtime.clock import ticks_between
 from sigmasat.hil.check.downlink import Item
 from sigmasat.shared.protocol import SEQUENCE_MASK
 

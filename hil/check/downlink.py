@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass, field
 
-from sigmasat.ground.arrays import Floats
-from sigmasat.ground.design import Design
+from sigmasat.ground.base.arrays import Floats
+from sigmasat.ground.base.design import Design
 
 
 @dataclass(frozen=True)

@@ -4,13 +4,13 @@ from dataclasses import asdict
 
 import numpy as np
 
-from sigmasat.ground.arrays import Floats
+from sigmasat.ground.base.arrays import Floats
+from sigmasat.ground.base.rows import BLOCK_ROWS, Estimates, Rows
 from sigmasat.ground.report.history import History
 from sigmasat.ground.report.plots import GAP
-from sigmasat.ground.rows import BLOCK_ROWS, Estimates, Rows
-from sigmasat.ground.runtime.board import Twin
 from sigmasat.ground.toolchain.program import Program
 from sigmasat.ground.toolchain.replay import Replay
+from sigmasat.ground.twin.runtime.board import Twin
 from sigmasat.hil.check.boots import Boot
 from sigmasat.hil.check.downlink import Downlink
 from sigmasat.hil.check.judge import Difference, Judge, difference, table_of

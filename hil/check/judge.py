@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sigmasat.ground.arrays import Floats
-from sigmasat.ground.design import Design
-from sigmasat.ground.rows import Estimates
+from sigmasat.ground.base.arrays import Floats
+from sigmasat.ground.base.design import Design
+from sigmasat.ground.base.rows import Estimates
 from sigmasat.hil.check.downlink import Rounding, column_names
 from sigmasat.hil.comparison import (
     LARGEST_GAP,

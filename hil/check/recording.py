@@ -7,8 +7,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from sigmasat.ground.arrays import Floats
-from sigmasat.ground.packets import HEALTH_LAYOUT, Packet, PacketCodec, parse_frame
+from sigmasat.ground.base.arrays import Floats
+from sigmasat.ground.link.packets import HEALTH_LAYOUT, Packet, PacketCodec, parse_frame
 from sigmasat.ground.toolchain.program import Program
 from sigmasat.hil.check.downlink import Downlink, Item
 from sigmasat.hil.check.states import StateLayout
@@ -86,7 +86,7 @@ def _take(
         return None
     state = None
     if packet.identification == APID_STATE:
-        if int.from_bytes(packet.data[:_CODE_ID_BYTES]) != program.code_id:
+        if int.from_bytes(packet.data[:_CODE_ID_BYTES]) != program.code.code_id:
             return "they hold the state of other flight code"
         state = packet.data[_CODE_ID_BYTES:]
         kept = layout.kept(state)

@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
-from sigmasat.ground.errors import InputError
-from sigmasat.ground.files import PathLike, refuse_overwrite
+from sigmasat.ground.base.errors import InputError
+from sigmasat.ground.base.files import PathLike, refuse_overwrite
 from sigmasat.ground.mission.load import Mission
 from sigmasat.ground.report.history import History
 from sigmasat.ground.report.markup import check_report_path
@@ -13,11 +13,11 @@ from sigmasat.hil.check.boots import sort_into_boots
 from sigmasat.hil.check.downlink import Downlink
 from sigmasat.hil.check.follower import Follower
 from sigmasat.hil.check.judge import Judge
+from sigmasat.hil.check.page import write_check_page
 from sigmasat.hil.check.recording import read_packets
 from sigmasat.hil.check.report import VERIFIED, CheckReport
 from sigmasat.hil.check.table import read_table
 from sigmasat.hil.comparison import SETTLING_STEPS, TOLERANCE_SIGMA
-from sigmasat.hil.pages import write_check_page
 
 MOST_BYTES = 256 * 2**20
 _MOST_ELEMENT_SETS = 16  # each takes a build
@@ -89,11 +89,10 @@ def _read(mission: Mission, path: Path) -> tuple[Program, Downlink]:
 
 def _flown(mission: Mission, usual: Program, hashes: set[bytes]) -> Program:
     """With whichever of the mission's latest orbit elements gives the board's hash."""
-    orbit = mission.document.attitude.orbit if mission.document.attitude else None
-    sets = orbit.elements.oldest_first if orbit else ()
+    sets = mission.epochs_unix_s()
     if len(sets) > 1 and hashes and usual.mission_hash not in hashes:
-        for elements in sets[::-1][:_MOST_ELEMENT_SETS]:
-            program = make_program(mission.near(elements.epoch_unix_s).design)
+        for epoch_unix_s in sets[::-1][:_MOST_ELEMENT_SETS]:
+            program = make_program(mission.near(epoch_unix_s).design)
             if program.mission_hash in hashes:
                 return program
     return usual

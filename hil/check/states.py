@@ -2,11 +2,9 @@
 
 import numpy as np
 
-from sigmasat.ground.arrays import Floats
-from sigmasat.ground.runtime.kept import Kept
-from sigmasat.ground.toolchain.layout import state_fields
+from sigmasat.ground.base.arrays import Floats
+from sigmasat.ground.base.kept import Kept
 from sigmasat.ground.toolchain.program import Program
-from sigmasat.ground.toolchain.subset.values import Scalar
 from sigmasat.shared.constants import TICKS_MASK
 
 # What the link, a warm restart or an upset changes, and the steps' inputs do not explain.
@@ -18,12 +16,12 @@ class StateLayout:
         self._spans: dict[str, slice] = {}
         self._names: list[str] = []
         floats, highest = list[bool](), list[int]()
-        for field in state_fields(program.memory):
+        for field in program.layout.state:
             name = field.path.removeprefix("board.")
             self._spans[field.path] = slice(len(floats), len(floats) + field.count)
             self._names += [f"{name}[{k}]" if field.count > 1 else name for k in range(field.count)]
             floats += [field.is_float] * field.count
-            highest += [1 if field.kind is Scalar.BOOL else TICKS_MASK] * field.count
+            highest += [1 if field.kind == "bool" else TICKS_MASK] * field.count
         self._is_float, self._highest = np.array(floats), np.array(highest)
         self._is_replayed = np.ones(len(floats), dtype=bool)
         for name in _NOT_REPLAYED:

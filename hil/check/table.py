@@ -5,14 +5,14 @@ from pathlib import Path
 
 import numpy as np
 
-from sigmasat.ground.arrays import Floats, Ints
-from sigmasat.ground.design import Design
-from sigmasat.ground.errors import InputError
+from sigmasat.ground.base.arrays import Floats, Ints
+from sigmasat.ground.base.design import Design
+from sigmasat.ground.base.errors import InputError
+from sigmasat.ground.base.rows import Ticker
 from sigmasat.ground.mission.load import Mission
-from sigmasat.ground.rows import Ticker
+from sigmasat.ground.mission.readings import TelemetryColumns, for_rows
 from sigmasat.ground.tables import TableReader, reading_table
 from sigmasat.ground.tables.header import places
-from sigmasat.ground.telemetry import TelemetryColumns, for_rows
 from sigmasat.hil.check.downlink import Downlink, Item, Rounding, column_names
 from sigmasat.hil.check.recording import packed_readings
 from sigmasat.shared.constants import TICKS_MASK

@@ -1,8 +1,8 @@
 """The square-root extended Kalman filter. Central differences stand in for Jacobians."""
 
+from sigmasat.onboard.filters.model import Model, Step
 from sigmasat.onboard.filters.space import StateSpace
 from sigmasat.onboard.filters.square_root import SquareRootFilter
-from sigmasat.onboard.models.model import Model, Step
 from sigmasat.shared.constants import EKF_REACH_SIGMA
 
 SCALE = 0.5 / EKF_REACH_SIGMA

@@ -6,6 +6,7 @@ variance, and no correlation with as many anomalies and other noises as there is
 """
 
 from sigmasat.onboard.filters.filter import Filter
+from sigmasat.onboard.filters.model import Model, Step
 from sigmasat.onboard.filters.space import StateSpace
 from sigmasat.onboard.maths.random import RandomStreams
 from sigmasat.onboard.maths.triangular import TINY_VARIANCE
@@ -18,7 +19,6 @@ from sigmasat.onboard.maths.vectors import (
     fill,
     remove_mean,
 )
-from sigmasat.onboard.models.model import Model, Step
 from sigmasat.onboard.primitives import Final, Floats, floats, kept, matrix, seldom, sqrt
 from sigmasat.shared.constants import ENSEMBLE_DEPENDENCE, TO_ADVANCE, TO_OBSERVE
 

@@ -1,8 +1,8 @@
 """What an estimator asks of a filter."""
 
+from sigmasat.onboard.filters.model import Model, Step
 from sigmasat.onboard.filters.space import StateSpace
 from sigmasat.onboard.maths.vectors import copy, fill
-from sigmasat.onboard.models.model import Model, Step
 from sigmasat.onboard.primitives import Final, Floats, floats, kept, seldom
 from sigmasat.shared.constants import TO_ADVANCE
 from sigmasat.shared.status import LIMITED

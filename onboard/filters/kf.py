@@ -1,8 +1,8 @@
 """The square-root linear Kalman filter. One point along each column gives the exact slope."""
 
+from sigmasat.onboard.filters.model import Model, Step
 from sigmasat.onboard.filters.space import StateSpace
 from sigmasat.onboard.filters.square_root import SquareRootFilter
-from sigmasat.onboard.models.model import Model, Step
 
 
 class Kf(SquareRootFilter):

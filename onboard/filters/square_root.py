@@ -5,6 +5,7 @@ pass through a step unchanged, so only the states' block of the factor is triang
 """
 
 from sigmasat.onboard.filters.filter import Filter
+from sigmasat.onboard.filters.model import Model, Step
 from sigmasat.onboard.filters.space import StateSpace
 from sigmasat.onboard.maths.triangular import (
     add_column,
@@ -15,7 +16,6 @@ from sigmasat.onboard.maths.triangular import (
     unpack_root,
 )
 from sigmasat.onboard.maths.vectors import add_compensated, dot, fill
-from sigmasat.onboard.models.model import Model, Step
 from sigmasat.onboard.primitives import Final, Floats, floats, kept, matrix, seldom, sqrt
 from sigmasat.shared.constants import TO_ADVANCE, TO_OBSERVE
 

@@ -5,11 +5,11 @@ along that column, and their distance from the centre point is its bend. Slopes 
 together carry exactly the covariance of the unscented transform: see docs/methods.md.
 """
 
+from sigmasat.onboard.filters.model import Model, Step
 from sigmasat.onboard.filters.space import StateSpace
 from sigmasat.onboard.filters.square_root import SquareRootFilter
 from sigmasat.onboard.maths.triangular import DOWNDATE_MARGIN, downdate
 from sigmasat.onboard.maths.vectors import fill
-from sigmasat.onboard.models.model import Model, Step
 from sigmasat.onboard.primitives import floats
 from sigmasat.shared.status import DOWNDATE_SKIPPED
 

@@ -1,1 +1,1 @@
-"""Models. They know no filter and no port."""
+"""The public home of the types that a user's model imports."""

@@ -1,8 +1,8 @@
 """The readings that drive a model. One that is missing or out of range keeps its last value."""
 
 from sigmasat.onboard.filters.filter import Filter
+from sigmasat.onboard.filters.model import Step
 from sigmasat.onboard.maths.vectors import copy, fill
-from sigmasat.onboard.models.model import Step
 from sigmasat.onboard.primitives import Final, Floats, Table, floats, kept, sqrt
 from sigmasat.shared.constants import HUGE, UNSEEN_MEMORY_S
 from sigmasat.shared.status import INPUT_HELD, READING_REJECTED, TIME_GAP

@@ -48,7 +48,7 @@ def test_a_one_line_fault_in_an_onboard_model_fails_hil(tmp_path, model, old, ne
     shutil.copytree(ROOT / "api", tmp_path / "sigmasat")
     for package in ("cli", "ground", "hil", "onboard", "shared"):
         shutil.copytree(ROOT / package, tmp_path / "sigmasat" / package)
-    path = tmp_path / f"sigmasat/onboard/models/{model}.py"
+    path = tmp_path / f"sigmasat/onboard/subsystems/{model}/model.py"
     assert old in path.read_text()
     path.write_text(path.read_text().replace(old, new, 1))
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from sigmasat.ground.rows import Estimates, Rows
+from sigmasat.ground.base.rows import Estimates, Rows
 from sigmasat.hil.comparison import Comparison
 from tests.support import example
 

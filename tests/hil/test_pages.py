@@ -3,7 +3,7 @@
 import polars as pl
 
 import sigmasat
-from sigmasat.hil import bench
+from sigmasat.hil.bench import run as bench
 from tests.hil.check.downlinks import checked, fly, short, simulated_rows
 from tests.pages import Page
 from tests.support import command, example, lumps, mission_from

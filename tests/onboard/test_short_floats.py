@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import sigmasat
-from sigmasat.ground.toolchain.bundle import bundle_files, with_manifest
-from sigmasat.hil import bench
+from sigmasat.ground.bundle.board_files import bundle_files, with_manifest
+from sigmasat.hil.bench import run as bench
 from tests.support import example, lumps, mission_from
 
 CUT = b"""
@@ -45,7 +45,7 @@ class CutEveryFloat(ast.NodeTransformer):
 def cut_floats(monkeypatch, bits=22):
     def cut_bundle(program, architecture):
         files = bundle_files(program, architecture)
-        for name in program.sources.keys() - {"sigmasat.onboard.primitives"}:
+        for name in program.code.sources.keys() - {"sigmasat.onboard.primitives"}:
             path = name.replace(".", "/") + ".py"
             text = ast.unparse(CutEveryFloat().visit(ast.parse(files[path])))
             files[path] = f"from cutting import cut\n{text}".encode()

@@ -3,7 +3,7 @@
 import ast
 from collections.abc import Mapping
 
-from sigmasat.ground.errors import InputError
+from sigmasat.ground.base.errors import InputError
 
 _Advice = Mapping[type[ast.AST], str]
 

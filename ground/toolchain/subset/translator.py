@@ -7,7 +7,7 @@ part of a type, so every loop bound and method is known at build time.
 import ast
 from dataclasses import dataclass
 
-from sigmasat.ground.errors import InputError
+from sigmasat.ground.base.errors import InputError
 from sigmasat.ground.toolchain.subset.c_text import C_SCALARS, comment
 from sigmasat.ground.toolchain.subset.construction import construct
 from sigmasat.ground.toolchain.subset.expressions import Expressions, Specialised

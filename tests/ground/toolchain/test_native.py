@@ -6,9 +6,9 @@ import pytest
 import unicorn
 
 import sigmasat
-from sigmasat.ground.packets import PacketCodec
-from sigmasat.ground.rows import Rows
-from sigmasat.ground.simulation.simulate import simulated_rows
+from sigmasat.ground.base.rows import Rows
+from sigmasat.ground.link.packets import PacketCodec
+from sigmasat.ground.studies.simulate.simulate import simulated_rows
 from sigmasat.ground.toolchain import compiler
 from sigmasat.ground.toolchain.architectures import ARCHITECTURES
 from sigmasat.ground.toolchain.emulator import Emulator
@@ -68,11 +68,11 @@ def test_every_cpu_ends_with_the_same_memory_as_the_replay(name, arch):
     replay, cpu = Replay(program), Emulator(program, ARCHITECTURES[arch])
     for command in PacketCodec(mission.design).step_commands(rough_rows(mission, 100)):
         assert cpu.exchange(command) == replay.exchange(command) != b""
-    assert cpu.read(0, program.memory_bytes) == replay.read(0, program.memory_bytes)
+    assert cpu.read(0, program.layout.size_bytes) == replay.read(0, program.layout.size_bytes)
 
 
 def test_one_changed_rounding_shows_in_the_bits():
-    mission, name = example("battery"), "sigmasat.onboard.models.battery"
+    mission, name = example("battery"), "sigmasat.onboard.subsystems.battery.model"
     text = installed_source(name).text.replace(*REORDERED)
     changed = make_program(mission.design, {name: Source("battery.py", text)})
     rows = rough_rows(mission, 100)
@@ -85,17 +85,17 @@ def test_one_changed_rounding_shows_in_the_bits():
 def test_the_c_has_no_warnings_and_runs_clean_under_the_sanitizers(tmp_path, name):
     mission = example(name)
     program = make_program(mission.design)
-    outbox = program.buffer("link.outbox")
-    (tmp_path / "flight.c").write_text(program.c_source)
+    outbox = program.layout.field("link.outbox")
+    (tmp_path / "flight.c").write_text(program.code.c_source)
     (tmp_path / "driver.c").write_text(
         DRIVER
         % {
             "entry": ENTRY_SIGNATURE,
             "tuning": ",".join(f"{value.hex()}f" for value in program.tuning),
-            "bytes": program.memory_bytes,
-            "readings": program.buffer("board.readings").offset_bytes,
+            "bytes": program.layout.size_bytes,
+            "readings": program.layout.field("board.readings").offset_bytes,
             "outbox": outbox.offset_bytes,
-            "frame": outbox.length,
+            "frame": outbox.count,
             **{each: getattr(calls, each.upper()) for each in ("tune", "loaded", "receive")},
         }
     )

@@ -6,7 +6,7 @@ import struct
 import numpy as np
 
 import sigmasat
-from sigmasat.ground.telemetry import rows_from_columns
+from sigmasat.ground.mission.readings import rows_from_columns
 from sigmasat.ground.toolchain.program import make_program
 from sigmasat.ground.toolchain.replay import Replay
 from sigmasat.shared import calls
@@ -29,7 +29,7 @@ def sealed(apid, sequence, data):
 
 
 def state_packet(program, state):
-    return sealed(APID_STATE, 0, program.code_id.to_bytes(4) + state)
+    return sealed(APID_STATE, 0, program.code.code_id.to_bytes(4) + state)
 
 
 def fly(mission, rows, *, first_tick=0, inputs=1, estimates=5, states=20, state=None):
@@ -39,7 +39,7 @@ def fly(mission, rows, *, first_tick=0, inputs=1, estimates=5, states=20, state=
     if state:
         board.restore_state(state)
     packets = [("health", 0, board.packet(calls.HEALTH))]
-    readings = program.buffer("board.readings").offset_bytes
+    readings = program.layout.field("board.readings").offset_bytes
     for ticks, row in zip(rows.ticks.tolist(), rows.single_precision(), strict=True):
         board.write(readings, row.tobytes())
         board.call(calls.STEP, (first_tick + ticks) % 2**30, 0)

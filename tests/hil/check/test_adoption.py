@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 
-from sigmasat.ground.runtime.board import Twin
-from sigmasat.ground.runtime.kept import Kept
+from sigmasat.ground.base.kept import Kept
 from sigmasat.ground.toolchain.program import make_program
 from sigmasat.ground.toolchain.replay import Replay
+from sigmasat.ground.twin.runtime.board import Twin
 from sigmasat.hil.check.states import StateLayout
 from sigmasat.hil.comparison import TOLERANCE_SIGMA, sigma_gaps
 from tests.hil.check.downlinks import short, simulated_rows

@@ -3,7 +3,7 @@ import math
 import numpy as np
 import pytest
 
-from sigmasat.ground.models.stand_ins import STAND_INS
+from sigmasat.ground.subsystems.custom.importable import IMPORTABLE
 from sigmasat.onboard.maths import logarithm
 from tests.onboard.maths.test_elementary import COUNT, PROGRAM, spread
 from tests.support import Compiled
@@ -53,7 +53,7 @@ def test_powers_lose_only_what_the_size_of_their_logarithm_costs():
     ],
 )
 def test_c_gives_a_nan_just_where_the_source_and_the_twin_raise(name, cases):
-    stand_in = STAND_INS["sigmasat.onboard.maths.logarithm"][name]
+    stand_in = IMPORTABLE["sigmasat.onboard.maths.logarithm"][name]
     for case, result in zip(cases, in_float32(name, *np.array(cases).T), strict=True):
         for function in (getattr(logarithm, name), stand_in):
             if math.isnan(result):

@@ -8,7 +8,7 @@ import pytest
 from spacepackets.ccsds.spacepacket import PacketType, SpacePacketHeader
 
 import sigmasat
-from sigmasat.ground.packets import PacketCodec
+from sigmasat.ground.link.packets import PacketCodec
 from tests.support import example, on_micropython, write_bundle
 
 LOOP = """

@@ -1,7 +1,7 @@
 import numpy as np
 
-from sigmasat.ground.packets import HEALTH_LAYOUT, PacketCodec, command_frame, parse_frame
-from sigmasat.ground.simulation.simulate import simulated_rows
+from sigmasat.ground.link.packets import HEALTH_LAYOUT, PacketCodec, command_frame, parse_frame
+from sigmasat.ground.studies.simulate.simulate import simulated_rows
 from sigmasat.ground.toolchain.program import make_program
 from sigmasat.ground.toolchain.replay import Replay
 from sigmasat.shared.protocol import APID_HEALTH

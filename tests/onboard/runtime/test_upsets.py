@@ -4,12 +4,10 @@ import numpy as np
 import pytest
 
 from sigmasat import Status
-from sigmasat.ground.simulation.simulate import simulated_rows
-from sigmasat.ground.toolchain import layout
-from sigmasat.ground.toolchain.cost import typical_rows
+from sigmasat.ground.studies.build.cost import typical_rows
+from sigmasat.ground.studies.simulate.simulate import simulated_rows
 from sigmasat.ground.toolchain.program import make_program
 from sigmasat.ground.toolchain.replay import Replay
-from sigmasat.ground.toolchain.subset.values import leaves, size_bytes
 from sigmasat.shared import calls
 from tests.ground.toolchain.test_native import NAMES
 from tests.support import example
@@ -32,7 +30,7 @@ def bytes_of(fields):
 
 
 def protected_bytes(program):
-    return bytes_of(layout.tuning_fields(program.memory) + layout.state_fields(program.memory))
+    return bytes_of(program.layout.tuning + program.layout.state)
 
 
 def flip(machine, offset, bit):
@@ -54,12 +52,9 @@ def test_without_the_guard_such_a_flip_does_change_the_estimate():
     mission = example("battery")
     program, rows = make_program(mission.design), next(simulated_rows(mission, 20))
     struck = Replay(program)
-    flip(struck, program.buffer("board.estimators[0].filter.mean").offset_bytes + 2, 6)
+    flip(struck, program.layout.field("board.estimators[0].filter.mean").offset_bytes + 2, 6)
     struck.restore_state(
-        bytes(
-            struck.read(0, program.memory_bytes)[k]
-            for k in bytes_of(layout.state_fields(program.memory))
-        )
+        bytes(struck.read(0, program.layout.size_bytes)[k] for k in bytes_of(program.layout.state))
     )
     assert (struck.process(rows).values != Replay(program).process(rows).values).any()
 
@@ -67,11 +62,15 @@ def test_without_the_guard_such_a_flip_does_change_the_estimate():
 def test_a_flip_in_the_guards_own_copy_or_sums_is_harmless():
     mission = example("battery")
     program, rows = make_program(mission.design), next(simulated_rows(mission, 2000))
-    first = program.buffer("guard.image").offset_bytes
+    first = program.layout.field("guard.image").offset_bytes
     clean, struck, random = Replay(program).process(rows), Replay(program), np.random.default_rng(2)
     flagged = 0
     for k in range(0, len(rows), 20):
-        flip(struck, first + int(random.integers(program.buffer("guard.image").size_bytes + 8)), 3)
+        flip(
+            struck,
+            first + int(random.integers(program.layout.field("guard.image").size_bytes + 8)),
+            3,
+        )
         result = struck.process(rows[k : k + 20])
         assert (result.values == clean.values[k : k + 20]).all()
         flagged += (result.statuses & Status.UPSET).any()
@@ -85,11 +84,11 @@ def test_damage_to_both_copies_restarts_or_halts(field, flags):
     mission = example("battery")
     program, rows = make_program(mission.design), next(simulated_rows(mission, 3))
     struck = Replay(program)
-    offset = program.buffer(f"board.estimators[0].{field}").offset_bytes
+    offset = program.layout.field(f"board.estimators[0].{field}").offset_bytes
     flip(struck, offset, 0)
     flip(
         struck,
-        program.buffer("guard.image").offset_bytes
+        program.layout.field("guard.image").offset_bytes
         + protected_bytes(program).tolist().index(offset),
         5,
     )
@@ -105,15 +104,15 @@ def test_whatever_is_not_guarded_can_be_scrambled_without_effect(name, changes):
     mission = example(name, changes)
     program, rows = make_program(mission.design), typical_rows(mission, 150)
     rows.readings[np.random.default_rng(3).random(rows.readings.shape) < 0.03] = np.nan
-    is_scratch = np.zeros(program.memory_bytes, bool)
-    for path, kind, offset in leaves(program.memory):
-        is_scratch[offset : offset + size_bytes(kind)] = not path.startswith(
-            ("guard", "board.is_count")
-        )
+    is_scratch = np.zeros(program.layout.size_bytes, bool)
+    for each in program.layout.fields:
+        is_scratch[
+            each.offset_bytes : each.offset_bytes + each.size_bytes
+        ] = not each.path.startswith(("guard", "board.is_count"))
     is_scratch[protected_bytes(program)] = False
     clean, struck, random = Replay(program).process(rows), Replay(program), np.random.default_rng(4)
     for k in range(len(rows)):
-        memory = np.frombuffer(struck.read(0, program.memory_bytes), np.uint8)
+        memory = np.frombuffer(struck.read(0, program.layout.size_bytes), np.uint8)
         struck.write(
             0,
             np.where(is_scratch, random.integers(256, size=len(memory)), memory)

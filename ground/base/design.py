@@ -1,0 +1,263 @@
+"""A validated mission, in the terms that the twin, the toolchain and the simulator all use."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
+from itertools import zip_longest
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+from sigmasat.shared.constants import HUGE
+
+if TYPE_CHECKING:
+    from numpy.typing import ArrayLike
+
+    from sigmasat.ground.base.arrays import Floats
+    from sigmasat.ground.base.model import Model
+    from sigmasat.ground.base.panel import Panel
+    from sigmasat.ground.base.rows import TelemetryCheck
+
+# The readings that give the board its UTC: days since 2000-01-01, and seconds in the day.
+CLOCK_COLUMNS = ("utc_day", "utc_s")
+# Before a quantity's name, for its simulated truth.
+TRUE_PREFIX = "true_"
+
+Range: TypeAlias = tuple[float, float]
+ANY_VALUE, NOT_NEGATIVE, ANY_COUNT, ANY_GATE = (-HUGE, HUGE), (0.0, HUGE), (0.0, 1e6), (1.0, 1e12)
+
+
+@dataclass(frozen=True)
+class Part:
+    """How to make one onboard object.
+
+    `arguments` go to the constructor in order; one that is a Part is keyed by the field that keeps
+    it. `tuning` is keyed by the path below the object, less the word "tuning". `uplinked` has those
+    of its keys that an uplink may change, each with the range that the board insists on.
+    """
+
+    module: str  # below sigmasat.onboard
+    name: str
+    arguments: Mapping[str, Argument] = field(default_factory=dict)
+    tuning: Mapping[str, ArrayLike] = field(default_factory=dict)
+    uplinked: Mapping[str, Range] = field(default_factory=dict)
+
+
+Argument: TypeAlias = "int | bool | tuple[int, ...] | Part | tuple[Part, ...]"
+
+
+@dataclass(frozen=True)
+class Coefficient:
+    """A factor, times a parameter and an input if they are given."""
+
+    factor: float
+    parameter: int = -1
+    input: int = -1
+
+
+@dataclass(frozen=True)
+class State:
+    name: str
+    initial: Coefficient
+    initial_sigma: float
+    drift_per_root_s: float
+    reopen: float  # sigma added on recovery, per unit of innovation
+    reference: float = 0.0  # the filter keeps the offset from this
+    low: float = -math.inf
+    high: float = math.inf
+    max_sigma: float = math.inf  # of the drift in one step
+    least_sigma: float = 0.0  # an error that no reading reveals, added to the reported sigma
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """Its sigmas are those of its entry in the state."""
+
+    name: str
+    nominal: float
+    estimated: bool
+    logarithmic: bool
+    initial_sigma: float
+    drift_per_root_s: float
+    max_sigma: float
+    low: float
+    high: float
+    unit: float = 1.0  # of its entry in the state, if that is not a logarithm
+    advances: bool = True  # whether the model needs it to advance, and to observe
+    observes: bool = True
+
+
+@dataclass(frozen=True)
+class Input:
+    column: str
+    initial: float
+    low: float
+    high: float
+    optional: bool = False
+    least_doubt: float = 0.0  # how wrong it may be while it is unmeasured
+    unit: str | None = None  # if the model fixes it, whatever the column is called
+
+
+@dataclass(frozen=True)
+class Sensor:
+    column: str
+    sigma: float
+    low: float
+    high: float
+    reference: float = 0.0
+    stuck_after: int = 0
+    typical: float | None = None  # a reading that it could give, if the model cannot say
+    links_away: tuple[float, ...] = ()  # to each state, for localisation; empty if all are near
+    unit: str | None = None  # as for an Input
+
+
+@dataclass(frozen=True)
+class Derived:
+    """An output that the model works out from the state, as it does a sensor's reading."""
+
+    name: str
+    reference: float = 0.0
+
+
+@dataclass(frozen=True)
+class FilterSettings:
+    kind: str
+    members: int
+    seed: int
+    inflation: float
+    localisation_links: float
+    alpha: float
+    beta: float
+    kappa: float
+    gate_sigma: float
+    recover_after: int
+    gap_s: float
+
+
+@dataclass(frozen=True)
+class EstimatorDesign:
+    """All that the rest of the ground knows of a subsystem. One that differs extends this."""
+
+    name: str
+    states: tuple[State, ...]
+    parameters: tuple[Parameter, ...]
+    inputs: tuple[Input, ...]
+    sensors: tuple[Sensor, ...]
+    filter: FilterSettings
+    twin_model: Model
+    onboard_model: Part
+    is_linear: bool = False  # in the states and the estimated parameters together
+    shows_states: bool = True
+    derived: tuple[Derived, ...] = ()
+    reported: tuple[str, ...] = ()  # the model's own outputs
+    innovation_names: tuple[str, ...] = ()  # if they are not the sensors' columns
+    needs_clock: bool = False
+    commands: tuple[str, ...] = ()  # the outputs that act on the plant
+    fleeting_inputs: str = ""  # what a user calls its inputs, if their last values are no forecast
+    # Each is made from the board's design, this one, and the name of the telemetry's source.
+    checks: tuple[Callable[[Design, EstimatorDesign, str], TelemetryCheck], ...] = ()
+    # In place of the usual estimator. The twin's is made from the board's design and this one; the
+    # board's also from the filter's and the inputs' parts, and the first output's place.
+    twin_estimator: Callable[[Design, Any], Any] | None = None
+    onboard_estimator: Callable[[Design, Any, dict[str, Part], int], Part] | None = None
+
+    @property
+    def channels(self) -> tuple[str, ...]:
+        """What has an innovation."""
+        return self.innovation_names or tuple(sensor.column for sensor in self.sensors)
+
+    @property
+    def estimated(self) -> tuple[Parameter, ...]:
+        return tuple(parameter for parameter in self.parameters if parameter.estimated)
+
+    @property
+    def outputs(self) -> tuple[str, ...]:
+        shown = self.states if self.shows_states else ()
+        named = (each.name for group in (shown, self.estimated, self.derived) for each in group)
+        return (*named, *self.reported)
+
+    def sensor_gains(self) -> dict[str, float]:
+        """For each sensor's column, what one of its units is in the unit of its sigma."""
+        return {sensor.column: 1.0 for sensor in self.sensors}
+
+    def errors(
+        self,
+        values: Mapping[str, Floats],
+        sigmas: Mapping[str, Floats],
+        block: Mapping[str, Floats],
+    ) -> Iterator[tuple[str, Floats, Floats]]:
+        """The name, error and sigma of all that has a truth in `block`. A 0 sigma is no claim."""
+        for name in (each for each in self.outputs if TRUE_PREFIX + each in block):
+            yield name, values[name] - block[TRUE_PREFIX + name], sigmas[name]
+
+    def panels(self, of_outputs: dict[str, Panel]) -> Iterable[Panel]:
+        """What a plot shows, given a panel for each output."""
+        return of_outputs.values()
+
+    def most_telling_first(self, panels: list[Panel]) -> list[Panel]:
+        # What no sensor reads is what the filter is for.
+        states = [panel for panel in panels if not panel.is_parameter]
+        states.sort(key=lambda panel: panel.reading is not None)
+        parameters = [panel for panel in panels if panel.is_parameter]
+        return [panel for pair in zip_longest(states, parameters) for panel in pair if panel]
+
+
+@dataclass(frozen=True)
+class Reading:
+    """A telemetry column, and how a sensor's integer counts become its value on the board."""
+
+    column: str
+    optional: bool
+    per_count: float
+    at_zero_count: float
+    from_clock: bool = False  # made from the time column
+    source: str | int | None = None  # the file's name for it, or its position from 1
+    unit: str | None = None  # that the file should have, if it is known
+    scale: float = 1.0  # the file's value, times this, plus the offset, is the reading
+    offset: float = 0.0
+    converts: bool = False  # the mission states the file's unit
+
+
+@dataclass(frozen=True)
+class FileFormat:
+    """What a telemetry file may leave in doubt. None is for the file to show."""
+
+    time_source: str | int | None = None
+    time_unit: str | None = None
+    time_format: str | None = None
+    date_order: str | None = None
+    sheet: str | None = None
+    encoding: str | None = None
+    delimiter: str | None = None
+    decimal: str | None = None
+    thousands: str | None = None
+
+
+@dataclass(frozen=True)
+class Design:
+    estimators: tuple[EstimatorDesign, ...]
+    readings: tuple[Reading, ...]
+    time_column: str
+    tick_s: float
+    start_unix_s: float | None = None  # the UTC of time 0
+    file: FileFormat = FileFormat()
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        return tuple(reading.column for reading in self.readings)
+
+    @property
+    def outputs(self) -> tuple[str, ...]:
+        return tuple(name for estimator in self.estimators for name in estimator.outputs)
+
+    @property
+    def channels(self) -> tuple[str, ...]:
+        return tuple(name for estimator in self.estimators for name in estimator.channels)
+
+    @property
+    def commands(self) -> tuple[str, ...]:
+        return tuple(name for estimator in self.estimators for name in estimator.commands)
+
+    def places(self, channels: tuple[Input, ...] | tuple[Sensor, ...]) -> tuple[int, ...]:
+        """Where each channel is in a row of readings."""
+        return tuple(self.columns.index(channel.column) for channel in channels)

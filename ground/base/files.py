@@ -1,0 +1,106 @@
+"""Opens users' files, and writes results whole or not at all."""
+
+import codecs
+import io
+import os
+import re
+import secrets
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TextIO
+
+from sigmasat.ground.base.errors import InputError
+
+PathLike = str | os.PathLike[str]
+
+MOST_MISSION_BYTES = 4_000_000
+MOST_TEXT_BYTES = 64_000_000  # of any other file that is held whole
+MOST_TABLE_BYTES = 64_000_000_000  # of one that is streamed
+MOST_WORKBOOK_BYTES = 1_000_000_000
+MOST_LINE_CHARACTERS = 1_000_000
+
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8-sig",
+}
+
+
+@contextmanager
+def reading_text(
+    path: Path,
+    encoding: str | None = None,
+    most_bytes: int = MOST_TEXT_BYTES,
+    lenient: bool = False,
+) -> Iterator[TextIO]:
+    """Opens text in the encoding that it marks, or else in `encoding`, or else UTF-8.
+
+    If `lenient`, every line ends in a line feed, and bytes of another code page pass undecoded:
+    the caller refuses them where they matter.
+    """
+    try:
+        file = path.open("rb")
+    except OSError as error:
+        raise InputError(f"{path}: cannot read it: {error.strerror}") from None
+    with file:
+        refuse_larger(path, os.fstat(file.fileno()).st_size, most_bytes, "such a file")
+        encoding = _marked_encoding(file.peek(64)[:64]) or encoding
+        errors = "surrogateescape" if lenient and not encoding else "strict"
+        try:
+            with io.TextIOWrapper(
+                file, encoding or "utf-8", errors, None if lenient else ""
+            ) as text:
+                yield text
+        except UnicodeError:
+            expected = encoding or "UTF-8 or UTF-16"
+            raise InputError(f"{path}: this is not {expected} text: save it as UTF-8") from None
+
+
+def _marked_encoding(start: bytes) -> str | None:
+    for mark, encoding in _MARKS.items():
+        if start.startswith(mark):
+            return encoding
+    # Without its mark, UTF-16 shows by a zero in every other byte.
+    even, odd = start[0::2].count(0), start[1::2].count(0)
+    if max(even, odd) > len(start) // 4 and not min(even, odd):
+        return "utf-16-be" if even else "utf-16-le"
+    return None
+
+
+def is_undecoded(text: str) -> bool:
+    return bool(re.search(r"[\udc80-\udcff]", text))
+
+
+def refuse_larger(path: Path, size_bytes: int, most_bytes: int, kind: str) -> None:
+    if size_bytes > most_bytes:
+        cause = f"it is larger than the limit of {most_bytes // 1_000_000:,} MB for {kind}"
+        raise InputError(f"{path}: {cause}")
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """Gives a temporary path that takes the place of `path` only if the block succeeds."""
+    if path.is_dir():
+        raise InputError(f"{path}: this is a folder: name a file")
+    # A pipe or a device such as /dev/stdout must be written to, never replaced.
+    in_place = path.exists() and not path.is_file()
+    target = path if in_place else path.resolve()
+    draft = target if in_place else target.with_name(f".{secrets.token_hex(4)}.{target.name}")
+    try:
+        yield draft
+        if not in_place:
+            os.replace(draft, target)
+    except OSError as error:
+        raise InputError(f"{path}: cannot write it: {error.strerror}") from None
+    finally:
+        if not in_place and os.path.lexists(draft):
+            draft.unlink()
+
+
+def refuse_overwrite(output: Path, *inputs: Path) -> None:
+    for each in inputs:
+        if output.exists() and each.exists() and output.samefile(each):
+            raise InputError(f"{output}: this is also an input: choose another name for the output")

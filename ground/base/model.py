@@ -1,0 +1,65 @@
+"""What the twin's filters and the simulator ask of a model."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from sigmasat.ground.base.arrays import Floats
+from sigmasat.ground.base.kept import Kept
+
+
+@dataclass
+class Step:
+    """What is known of the interval that ends now."""
+
+    dt_s: float
+    inputs: list[float]
+    held: tuple[int, ...] = ()  # the inputs that are old values
+
+
+class Model(ABC):
+    """`x` and `parameters` have a row for each quantity and a column for each point."""
+
+    sensors_use_parameters = True  # if not, observe() is spared working them out
+    can_hold_parameters = False
+    holds_parameters = False  # begin() may set this: the step says nothing of the parameters
+    still = False  # begin() may set this: the step changes no state and adds no noise
+    blind = False  # or this: without its inputs, the model cannot explain a reading
+
+    def begin(self, step: Step) -> None:
+        """Work that depends on the step alone. Called once, before the rest."""
+
+    def commit(self) -> None:
+        """The step was good. Each filter has its own shallow copy of the model to remember in."""
+
+    def adopt(self, kept: Kept) -> None:
+        """Takes what the board's model remembered at its last commit()."""
+
+    @abstractmethod
+    def advance(self, x: Floats, parameters: Floats, step: Step) -> Floats:
+        """The states at the end of the step."""
+
+    @abstractmethod
+    def observe(self, sensor: int, x: Floats, parameters: Floats, step: Step) -> Floats:
+        """What a sensor would read at each point. Numbers past the last are derived outputs."""
+
+    def noise(self, parameters: Callable[[], Floats], step: Step) -> Floats | None:
+        """One column for each noise source beyond the states' own drift.
+
+        `parameters` gives those of the mean, and most steps need not ask.
+        """
+        return None
+
+    def extra_variance(self, sensor: int, x: Floats, step: Step) -> float:
+        """The model's own error in a reading, beside the sensor's noise."""
+        return 0.0
+
+    def report(
+        self, x: Floats, sigma: Floats, parameters: Floats, parameter_sigma: Floats, inputs: Floats
+    ) -> tuple[Floats, Floats]:
+        """The model's own outputs and their sigmas, with a column for each step."""
+        return x[:0], x[:0]
+
+    def regulated(self, x: Floats, parameters: Floats, step: Step) -> list[float]:
+        """For simulation: the inputs that the hardware around the plant would let through."""
+        return step.inputs

@@ -1,0 +1,1 @@
+"""What goes on a board, and the record of it that stays on the ground."""

@@ -1,0 +1,1 @@
+"""What crosses the wire: packets, uplinks and their dictionary."""

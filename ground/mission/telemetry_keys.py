@@ -1,0 +1,101 @@
+"""The [telemetry] section: the clock, and how a file's columns become the mission's."""
+
+import io
+from typing import Annotated, Any, Literal
+
+from pydantic import AfterValidator, Field, PlainValidator
+
+from sigmasat.ground.base.design import FileFormat, Reading
+from sigmasat.ground.base.schema import Column, KeyProblem, Real, Section
+from sigmasat.ground.base.utc import parse_utc
+from sigmasat.ground.tables.units import UNITS, unit_named, unit_of_name
+
+
+def _parse_utc(given: Any) -> float:
+    try:
+        return parse_utc(given)
+    except ValueError:
+        raise ValueError(f"must be a date such as 2026-03-01T12:00:00Z, not {given!r}") from None
+
+
+def _source(given: Any) -> str | int:
+    if (type(given) is int and given >= 1) or (isinstance(given, str) and given.strip()):
+        return given
+    raise ValueError(f"must be a name in the header, or a position from 1, not {given!r}")
+
+
+def _unit(given: str) -> str:
+    if not unit_named(given):
+        raise ValueError(f"{given!r} is not a known unit: use scale, or one of {' '.join(UNITS)}")
+    return given
+
+
+def _encoding(given: str) -> str:
+    try:
+        io.TextIOWrapper(io.BytesIO(), given)
+    except LookupError:
+        raise ValueError(f"{given!r} is not an encoding, such as cp1252 or shift_jis") from None
+    return given
+
+
+Source = Annotated[str | int, PlainValidator(_source)]
+
+
+class ColumnSection(Section):
+    source: Source | None = None
+    unit: Annotated[str, AfterValidator(_unit)] | None = None
+    scale: Real = 1.0
+    offset: Real = 0.0
+    per_count: Real = 0.001
+    at_zero_count: Real = 0.0
+
+    def reading(self, column: str, optional: bool, wanted: str | None) -> Reading:
+        """`wanted` is the unit that the model takes, if the column's name need not say."""
+        key, wanted = f"telemetry.columns.{column}", wanted or unit_of_name(column)
+        if self.scale == 0.0:
+            raise KeyProblem(f"{key}.scale", "must not be 0")
+        scale, offset = 1.0, 0.0
+        if self.unit:
+            given, target = unit_named(self.unit), unit_named(wanted or "")
+            if not given or not target:
+                cause = f"the name {column} ends in no unit to convert to: use scale and offset"
+                raise KeyProblem(f"{key}.unit", cause)
+            if given.quantity != target.quantity:
+                raise KeyProblem(f"{key}.unit", f"{self.unit} cannot be converted to {wanted}")
+            scale, offset = given.to(target)
+        return Reading(
+            column,
+            optional and self.source is None,
+            self.per_count,
+            self.at_zero_count,
+            source=self.source,
+            unit=self.unit or wanted,
+            scale=self.scale * scale,
+            offset=self.scale * offset + self.offset,
+            converts=self.unit is not None,
+        )
+
+
+class TelemetrySection(Section):
+    time_column: Column = "time_s"
+    time_source: Source | None = None
+    time_unit: Literal["s", "ms", "us", "ns", "min", "h", "d"] | None = None
+    time_format: Column | None = None
+    date_order: Literal["dmy", "mdy", "ymd"] | None = None
+    start_utc: Annotated[float, PlainValidator(_parse_utc)] | None = None
+    tick_s: Annotated[float, Field(ge=1e-6, le=3600.0)] = 0.001
+    sheet: Column | None = None
+    encoding: Annotated[str, AfterValidator(_encoding)] | None = None
+    delimiter: Literal[",", ";", "\t", "|", " "] | None = None
+    decimal: Literal[".", ","] | None = None
+    thousands: Literal[".", ","] | None = None
+    columns: dict[Column, ColumnSection] = Field(default_factory=dict)
+
+    def file_format(self) -> FileFormat:
+        if self.decimal and self.decimal == self.thousands:
+            raise KeyProblem("telemetry.thousands", "must differ from telemetry.decimal")
+        unit = unit_named(unit_of_name(self.time_column) or "s")
+        if unit and unit.quantity == "time" and unit.factor != 1.0:
+            cause = "also names the output's time, in seconds: give this name as time_source"
+            raise KeyProblem("telemetry.time_column", cause)
+        return FileFormat(**{key: getattr(self, key) for key in vars(FileFormat())})

@@ -1,1 +1,0 @@
-"""The twin's models, vectorised over points."""

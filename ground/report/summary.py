@@ -1,0 +1,32 @@
+"""The summary of a run that every command reports."""
+
+from collections import Counter
+from dataclasses import dataclass
+
+import numpy as np
+
+from sigmasat.ground.base.design import Design
+from sigmasat.ground.base.rows import Estimates
+from sigmasat.ground.base.status import Status
+
+
+@dataclass(frozen=True)
+class RunReport:
+    rows: int
+    flags: dict[str, dict[str, int]]  # for each estimator, how many rows carry each flag
+    undetermined: dict[str, list[list[str]]]  # for each estimator, groups of parameters
+    warnings: tuple[str, ...] = ()  # about the telemetry file
+
+
+class FlagCounts:
+    def __init__(self, design: Design) -> None:
+        self.rows = 0
+        self._counts: dict[str, Counter[str]] = {each.name: Counter() for each in design.estimators}
+
+    def add(self, estimates: Estimates) -> None:
+        self.rows += len(estimates.statuses)
+        for counts, statuses in zip(self._counts.values(), estimates.statuses.T, strict=True):
+            counts.update({str(f.name): int(np.count_nonzero(statuses & f)) for f in Status})
+
+    def by_estimator(self) -> dict[str, dict[str, int]]:
+        return {name: dict(+counts) for name, counts in self._counts.items()}

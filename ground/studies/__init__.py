@@ -1,0 +1,1 @@
+"""What a user asks for. Each command's function is here."""

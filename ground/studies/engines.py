@@ -1,0 +1,49 @@
+"""Chooses the engine that steps through telemetry, and sums up what it did."""
+
+from collections.abc import Iterable
+
+from sigmasat.ground.base.design import Design
+from sigmasat.ground.base.errors import InputError
+from sigmasat.ground.base.rows import Engine, Estimates, Rows
+from sigmasat.ground.report.summary import FlagCounts, RunReport
+from sigmasat.ground.report.undetermined import undetermined
+from sigmasat.ground.twin.runtime.board import Twin
+from sigmasat.ground.twin.smoother import Smoother
+
+
+class Tracker:
+    def __init__(self, design: Design, engine: str, smoothed: Iterable[Rows] | None = None) -> None:
+        self._design = design
+        self._flags = FlagCounts(design)
+        self._elapsed_s = 0.0
+        self.engine = make_engine(design, engine, smoothed)
+
+    def process(self, rows: Rows) -> Estimates:
+        estimates = self.engine.process(rows)
+        self._flags.add(estimates)
+        self._elapsed_s = float(rows.ticks[-1]) * self._design.tick_s
+        return estimates
+
+    def report(self) -> RunReport:
+        groups = {
+            each.name: undetermined(each, self.engine.covariance(k), self._elapsed_s)
+            for k, each in enumerate(self._design.estimators)
+        }
+        return RunReport(self._flags.rows, self._flags.by_estimator(), groups)
+
+
+def make_engine(design: Design, name: str, smoothed: Iterable[Rows] | None = None) -> Engine:
+    """Given all the rows to be `smoothed`, the engine reads them at once."""
+    if smoothed is not None:
+        if name != "twin":
+            raise InputError("--smooth needs --engine twin: a board cannot see ahead")
+        return Smoother(design, smoothed)
+    if name == "twin":
+        return Twin(design)
+    if name != "flight":
+        raise InputError(f"unknown engine {name!r}: choose twin or flight")
+    # Only this engine needs the toolchain.
+    from sigmasat.ground.toolchain.program import make_program
+    from sigmasat.ground.toolchain.replay import Replay
+
+    return Replay(make_program(design))

@@ -1,0 +1,52 @@
+"""Writes a mission whose parameters start where some telemetry left them."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from sigmasat.ground.base.files import PathLike, refuse_overwrite
+from sigmasat.ground.mission.load import Mission
+from sigmasat.ground.mission.readings import for_telemetry, read_telemetry
+from sigmasat.ground.mission.rewrite import write_mission
+from sigmasat.ground.report.summary import RunReport
+from sigmasat.ground.studies.engines import Tracker
+
+
+def export(
+    mission: Mission,
+    telemetry: PathLike,
+    output: PathLike,
+    *,
+    freeze: bool = False,
+    engine: str = "twin",
+) -> RunReport:
+    """Each parameter gets its last estimate and sigma. `freeze` also stops estimating it."""
+    design = for_telemetry(mission, telemetry).design
+    refuse_overwrite(Path(output), Path(telemetry), *mission.files())
+    tracker = Tracker(design, engine)
+    warnings: list[str] = []
+    for rows in read_telemetry(design, Path(telemetry), warnings=warnings):
+        last = tracker.process(rows).columns(design)
+    changes: dict[tuple[str, ...], Any] = {}
+    for estimator, section in zip(
+        design.estimators, mission.document.sections().values(), strict=True
+    ):
+        for parameter in estimator.estimated:
+            value, sigma = (
+                float(last[parameter.name][-1]),
+                float(last[f"{parameter.name}_sigma"][-1]),
+            )
+            keys = (estimator.name, "parameters", parameter.name)
+            is_plain = not parameter.logarithmic and parameter.unit == 1.0
+            rounded = min(max(float(f"{value:.6g}"), parameter.low), parameter.high)
+            for key, start in section.keys_to_start_at(parameter.name, rounded).items():
+                changes[estimator.name, *key] = start
+            changes[*keys, "sigma"] = float(f"{sigma if is_plain else sigma / abs(value):.3g}")
+            if freeze:
+                changes[*keys, "estimate"] = False
+            elif is_plain:
+                # Their defaults follow the sigma, and must not shrink with it.
+                changes[*keys, "drift_per_root_s"] = float(f"{parameter.drift_per_root_s:.6g}")
+                changes[*keys, "max_sigma"] = parameter.max_sigma
+    write_mission(mission, changes, Path(output))
+    return replace(tracker.report(), warnings=tuple(warnings))

@@ -1,0 +1,1 @@
+"""Simulated telemetry, with the flight code in the loop where it steers."""

@@ -1,0 +1,102 @@
+"""One estimator's noise levels, and the innovations that it gives when they are scaled."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from pydantic import BaseModel
+
+from sigmasat.ground.base.arrays import Floats
+from sigmasat.ground.base.design import Design
+from sigmasat.ground.base.rows import Estimates, Rows
+from sigmasat.ground.base.schema import LARGEST, SMALLEST_SIGMA
+from sigmasat.ground.studies.engines import make_engine
+from sigmasat.ground.studies.tune.rounding import rounding_sigmas
+from sigmasat.ground.subsystems.section import EstimatorSection, NoiseKey
+
+_OPEN_GATE_SIGMA = 1e6
+# Noise belongs to the plant, so a filter that cannot fly is fitted through one that can.
+_FLYING_KINDS = {"enkf": "ukf", "plain_ukf": "ukf", "plain_ekf": "ekf", "plain_kf": "kf"}
+
+
+@dataclass(frozen=True)
+class Level:
+    """Keys that are scaled by one factor."""
+
+    name: str
+    keys: tuple[NoiseKey, ...]
+
+
+def levels_of(name: str, keys: Iterable[NoiseKey]) -> list[Level]:
+    """A level of 0 is switched off, and no factor can change it."""
+    groups: dict[str, list[NoiseKey]] = {}
+    for key in (each for each in keys if each.value):
+        groups.setdefault(f"{name}.{key.group or '.'.join(key.path)}", []).append(key)
+    return [Level(group, tuple(members)) for group, members in groups.items()]
+
+
+def scaled(key: NoiseKey, log_factor: float) -> float | tuple[float, ...]:
+    """Rounded as it will be written, so that the score is that of the written mission."""
+    if not log_factor:
+        return key.value
+    products = np.clip(np.atleast_1d(key.value) * math.exp(log_factor), SMALLEST_SIGMA, LARGEST)
+    values = tuple(float(f"{each:.4g}") for each in products)
+    return values if isinstance(key.value, tuple) else values[0]
+
+
+class Trials:
+    """Runs one estimator alone, since no other depends on its levels."""
+
+    def __init__(
+        self, design: Design, name: str, section: EstimatorSection, levels: list[Level], engine: str
+    ) -> None:
+        self._design, self._name, self._engine, self.levels = design, name, engine, levels
+        self.stand_in = _FLYING_KINDS.get(section.filter.kind or "") if engine == "flight" else None
+        self._section: EstimatorSection = (
+            _changed(section, ("filter", "kind"), self.stand_in) if self.stand_in else section
+        )
+        self.gate_sigma = section.filter.gate_sigma
+        self._old = self._section.design(name)
+        self.channels, self.outputs = self._old.channels, self._old.outputs
+
+    def floors(self, rows: Rows) -> Floats:
+        """For each level, the least log factor that keeps its sensors' sigmas at their rounding."""
+        floors = np.full(len(self.levels), -np.inf)
+        sensors = self._old.sensors
+        least = rounding_sigmas(self._old, rows.readings[:, list(self._design.places(sensors))])
+        for k, axis in enumerate(np.eye(len(self.levels))):
+            # A level's sensors are those whose sigmas move with it.
+            moved = self._scaled(-axis).design(self._name).sensors
+            for old, new, sigma in zip(sensors, moved, least, strict=True):
+                if sigma and new.sigma != old.sigma:
+                    floors[k] = max(floors[k], math.log(sigma / old.sigma))
+        return floors
+
+    def innovations(self, log_factors: Floats, rows: Rows, gated: bool) -> Floats:
+        return self.estimates(log_factors, rows, gated).innovations
+
+    def estimates(self, log_factors: Floats, rows: Rows, gated: bool) -> Estimates:
+        section = self._scaled(log_factors)
+        if not gated:
+            section = _changed(section, ("filter", "gate_sigma"), _OPEN_GATE_SIGMA)
+        alone = replace(self._design, estimators=(section.design(self._name),))
+        with np.errstate(all="ignore"):
+            return make_engine(alone, self._engine).process(rows)
+
+    def _scaled(self, log_factors: Floats) -> EstimatorSection:
+        section = self._section
+        for level, log_factor in zip(self.levels, log_factors.tolist(), strict=True):
+            for key in level.keys:
+                section = _changed(section, key.path, scaled(key, log_factor))
+        return section
+
+
+def _changed(holder: Any, path: tuple[str, ...], value: object) -> Any:
+    if not path:
+        return value
+    key = path[0]
+    if isinstance(holder, BaseModel):
+        return holder.model_copy(update={key: _changed(getattr(holder, key), path[1:], value)})
+    return {**holder, key: _changed(holder[key], path[1:], value)}

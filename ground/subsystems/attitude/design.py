@@ -1,0 +1,83 @@
+"""What an attitude estimator has beyond the usual design."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from sigmasat.ground.base.arrays import Floats
+from sigmasat.ground.base.design import TRUE_PREFIX, EstimatorDesign, Part
+from sigmasat.ground.base.panel import Panel
+from sigmasat.ground.subsystems.attitude.control import Control
+from sigmasat.ground.subsystems.attitude.panels import QUATERNION, attitude_panels
+from sigmasat.ground.subsystems.orbit.elements import Elements
+
+_POINTING = f"{TRUE_PREFIX}pointing_error_deg"
+_HEADLINES = ("rate_x_rad_s", "bias_x_rad_s")
+
+
+@dataclass(frozen=True)
+class VectorDesign:
+    columns: tuple[str, ...]
+    diode_normals: Floats  # no rows unless the columns are photodiodes
+    per_full_sun: Floats
+    valid_column: str | None
+    source: int
+    reference_columns: tuple[str, ...]
+    constant: Floats
+    offset: Floats
+    calibration: Floats
+    sigma: Floats
+    delay_s: float
+    disturbance_gain: float
+    disturbance_memory_s: float
+    offset_state: int | None
+
+
+@dataclass(frozen=True, kw_only=True)
+class AttitudeDesign(EstimatorDesign):
+    vectors: tuple[VectorDesign, ...]
+    uses_triad: bool
+    initial_sigma_rad: float  # 0 if the mission gives no attitude to start from
+    elements: Elements | None
+    igrf_degree: int
+    twin_control: Control
+    onboard_control: Part
+
+    def sensor_gains(self) -> dict[str, float]:
+        """A vector's sigma is of its calibrated value, and not of its flag or its reference."""
+        gains = dict.fromkeys(super().sensor_gains(), 0.0)
+        for vector in self.vectors:
+            least = np.linalg.norm(vector.calibration, -2) * min(vector.per_full_sun, default=1.0)
+            gains |= dict.fromkeys(vector.columns, float(least))
+        return gains
+
+    def errors(
+        self,
+        values: Mapping[str, Floats],
+        sigmas: Mapping[str, Floats],
+        block: Mapping[str, Floats],
+    ) -> Iterator[tuple[str, Floats, Floats]]:
+        """The quaternion is scored as one angle."""
+        estimate, sigma, truth = (
+            np.column_stack([columns[prefix + name] for name in QUATERNION])
+            for columns, prefix in ((values, ""), (sigmas, ""), (block, TRUE_PREFIX))
+        )
+        found, true = (Rotation.from_quat(each, scalar_first=True) for each in (estimate, truth))
+        # A quaternion moves by half the angle, so this is the root of the covariance's trace.
+        sigma_rad = 2.0 * np.linalg.norm(sigma, axis=1)
+        yield "attitude_deg", np.degrees((true.inv() * found).magnitude()), np.degrees(sigma_rad)
+        no_claim = np.zeros(len(estimate))
+        if _POINTING in block:
+            yield _POINTING, block[_POINTING], no_claim
+        for name, error, spread in super().errors(values, sigmas, block):
+            if name not in QUATERNION:
+                # `sunlit` is a share of the Sun's disc, and its error is not Gaussian.
+                yield name, error, no_claim if name == "sunlit" else spread
+
+    def panels(self, of_outputs: dict[str, Panel]) -> Iterable[Panel]:
+        return attitude_panels(of_outputs)
+
+    def most_telling_first(self, panels: list[Panel]) -> list[Panel]:
+        return panels[:1] + sorted(panels[1:], key=lambda panel: panel.name not in _HEADLINES)

@@ -1,0 +1,1 @@
+"""The simulated truth of an attitude estimator: a body, its sensors and its coils."""

@@ -1,0 +1,1 @@
+"""A battery's charge, resistances and capacity."""

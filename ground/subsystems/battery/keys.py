@@ -1,0 +1,338 @@
+"""The [battery] section. Its defaults scale with the capacity and the OCV table."""
+
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from pydantic import Field, field_validator
+
+from sigmasat.ground.base.design import (
+    Coefficient,
+    EstimatorDesign,
+    Input,
+    Parameter,
+    Sensor,
+    State,
+)
+from sigmasat.ground.base.schema import (
+    Column,
+    Count,
+    FilterSection,
+    KeyProblem,
+    NonNegative,
+    ParameterSection,
+    Positive,
+    Section,
+    Sigma,
+)
+from sigmasat.ground.subsystems.battery import warburg
+from sigmasat.ground.subsystems.battery.checks import SignCheck, VoltageCheck
+from sigmasat.ground.subsystems.battery.model import Battery, Circuit
+from sigmasat.ground.subsystems.battery.ocv_table import Ocv, OcvTable
+from sigmasat.ground.subsystems.battery.parts import battery_part
+from sigmasat.ground.subsystems.battery.series_design import series_design
+from sigmasat.ground.subsystems.section import EstimatorSection, NoiseKey
+
+# The defaults are for one lithium-ion cell of 1 Ah at this voltage, and scale from there.
+_CELL_V = 3.7
+_R0_OHM_AH = 0.07
+_RD_OHM_AH = 0.25
+_DIFFUSION_TIME_S = 1500.0
+_VOLTAGE_SIGMA_V = 0.005
+_MODEL_SIGMA_V_ROOT_S = 0.05
+_EMPTY_SIGMA_V_ROOT_S = 5.0
+_BRANCH_SIGMA_V = 0.06
+_BRANCH_DRIFT_V = 0.0035
+_HYSTERESIS_V = 0.02
+_FLAT_V_PER_SOC = 0.3
+_MOST_CELL_AH = 500.0
+_MOST_C_RATE = 100.0
+_UNSEEN_C_RATE = 0.5
+_QUIET_C_RATE = 0.02
+_BIAS_SIGMA_C_RATE = 0.02
+# The sigma and the drift of each logarithm.
+_SPREADS = {
+    "r0_ohm": (0.5, 0.008),
+    "rd_ohm": (0.5, 0.008),
+    "cd_F": (0.2, 0.002),
+    "capacity_Ah": (0.1, 5e-4),  # far above ageing, so that early errors are forgotten
+}
+_SERIES_KEYS = {
+    *(
+        "method",
+        "filter",
+        "ocv",
+        "capacity_Ah",
+        "cells_in_series",
+        "cells_in_parallel",
+        "initial_soc",
+    ),
+    *("voltage_sigma_V", "stuck_after", "current_column", "voltage_column", "temperature_column"),
+}
+
+Cells = Annotated[int, Field(ge=1, le=1000)]
+
+
+class BatteryFilter(FilterSection):
+    """Closer points than usual, so that fewer of a wide prior's fall beyond the OCV table."""
+
+    alpha: Annotated[float, Field(ge=0.1, le=10.0)] = 0.6
+    beta: Annotated[float, Field(ge=-100.0, le=100.0)] = 2.0
+
+
+class BiasSection(ParameterSection):
+    estimate: bool = False
+    form: Literal["plain"] = "plain"
+
+
+class BatteryParameters(Section):
+    r0_ohm: ParameterSection = ParameterSection()
+    rd_ohm: ParameterSection = ParameterSection()
+    cd_F: ParameterSection = ParameterSection()
+    capacity_Ah: ParameterSection = ParameterSection()
+    current_bias_A: BiasSection = BiasSection()
+
+
+class BatterySection(EstimatorSection):
+    filter: BatteryFilter = BatteryFilter()
+    ocv: Ocv
+    capacity_Ah: Annotated[Positive, Field(ge=1e-6)]
+    rated_capacity_Ah: Positive | None = None
+    cells_in_series: Cells = 1
+    cells_in_parallel: Cells = 1
+    method: Literal["joint", "series", "coulomb"] = "joint"
+    initial_soc: float = 0.5
+    initial_soc_sigma: Sigma = 0.3
+    soc_drift_per_root_s: NonNegative = 1e-5
+    table_soc_sigma: NonNegative = 0.015
+    circuit: Literal["foster", "cauer"] = "foster"
+    branches: Annotated[int, Field(ge=1, le=8)] = 3
+    branch_sigma_V: Sigma | None = None
+    branch_drift_V_per_root_s: NonNegative | None = None
+    hysteresis_V: NonNegative | None = None
+    hysteresis_soc: Annotated[float, Field(ge=1e-4, le=1.0)] = 0.03
+    voltage_sigma_V: Sigma | None = None
+    model_sigma_V_root_s: NonNegative | None = None
+    load_sigma_root_s: NonNegative = 0.4
+    empty_sigma_V_root_s: NonNegative | None = None
+    empty_below_soc: Annotated[float, Field(ge=0.01, le=1.0)] = 0.25
+    activation_K: Annotated[float, Field(ge=0.0, le=10_000.0)] = 3000.0
+    hold_below_A: NonNegative | None = None
+    hold_after_s: NonNegative = 600.0
+    min_V: Positive | None = None
+    max_V: Positive | None = None
+    stuck_after: Count = 0
+    current_column: Column = "current_A"
+    voltage_column: Column = "voltage_V"
+    temperature_column: Column = "temperature_C"
+    parameters: BatteryParameters = BatteryParameters()
+
+    @field_validator("initial_soc")
+    @classmethod
+    def _is_a_fraction(cls, soc: float) -> float:
+        if not 0.0 <= soc <= 1.0:
+            raise ValueError(f"must be a fraction from 0 to 1, not {soc:g} (is it in percent?)")
+        return soc
+
+    @field_validator("capacity_Ah", "rated_capacity_Ah")
+    @classmethod
+    def _fits_a_cell(cls, given_Ah: float | None) -> float | None:
+        if given_Ah is not None and given_Ah > _MOST_CELL_AH:
+            most = f"must be at most {_MOST_CELL_AH:g} Ah for one cell"
+            raise ValueError(f"{most}, not {given_Ah:g} (is it in mAh?)")
+        return given_Ah
+
+    @property
+    def pack_table(self) -> OcvTable:
+        return OcvTable(self.ocv.soc, self.ocv.volts * self.cells_in_series)
+
+    @property
+    def pack_Ah(self) -> float:
+        return self.capacity_Ah * self.cells_in_parallel
+
+    def keys_to_start_at(self, parameter: str, value: float) -> dict[tuple[str, ...], Any]:
+        if parameter != "capacity_Ah":
+            return super().keys_to_start_at(parameter, value)
+        return {
+            ("capacity_Ah",): value / self.cells_in_parallel,
+            ("rated_capacity_Ah",): self.rated_capacity_Ah or self.capacity_Ah,
+        }
+
+    def noise_keys(self, design: EstimatorDesign) -> list[NoiseKey]:
+        sensor = NoiseKey(("voltage_sigma_V",), self._voltage().sigma, of_reading=True)
+        if self.method != "joint":
+            return [sensor] if self.method == "series" else []
+        model_V = self._scaled_V(self.model_sigma_V_root_s, _MODEL_SIGMA_V_ROOT_S)
+        empty_V = self._scaled_V(self.empty_sigma_V_root_s, _EMPTY_SIGMA_V_ROOT_S)
+        branch_V = self._scaled_V(self.branch_drift_V_per_root_s, _BRANCH_DRIFT_V)
+        return [
+            sensor,
+            NoiseKey(("model_sigma_V_root_s",), model_V, of_reading=True),
+            NoiseKey(("load_sigma_root_s",), self.load_sigma_root_s, of_reading=True),
+            NoiseKey(("empty_sigma_V_root_s",), empty_V, of_reading=True),
+            NoiseKey(("soc_drift_per_root_s",), self.soc_drift_per_root_s),
+            NoiseKey(("branch_drift_V_per_root_s",), branch_V),
+            *super().noise_keys(design),
+        ]
+
+    def files(self) -> list[Path]:
+        return [self.ocv.path] if self.ocv.path else []
+
+    def design(self, name: str) -> EstimatorDesign:
+        if self.method == "series":
+            for key in sorted(self.model_fields_set - _SERIES_KEYS)[:1]:
+                raise KeyProblem(key, 'has no effect with method = "series": leave it out')
+            wiring = self._current(), self._voltage(), self.filter.settings(2)
+            design = series_design(name, self.pack_table, self.pack_Ah, self.initial_soc, *wiring)
+            return self._checked(design)
+        return self._joint(name, reads_voltage=self.method != "coulomb")
+
+    def plant(self, name: str) -> EstimatorDesign:
+        return self._joint(name, reads_voltage=True)
+
+    def _joint(self, name: str, reads_voltage: bool) -> EstimatorDesign:
+        table, parameters = self.pack_table, self._parameters()
+        circuit = self._circuit(parameters[0].nominal)
+        twin = Battery(circuit, table.soc, table.volts)
+        states = self._states(twin.volts_per_soc, circuit)
+        # A column that the user names must be there.
+        is_optional = "temperature_column" not in self.model_fields_set
+        design = EstimatorDesign(
+            name,
+            states,
+            parameters,
+            inputs=(
+                self._current(),
+                Input(self.temperature_column, 25.0, -80.0, 150.0, is_optional, unit="C"),
+            ),
+            sensors=(self._voltage(),) if reads_voltage else (),
+            filter=self.filter.settings(len(states) + sum(each.estimated for each in parameters)),
+            twin_model=twin,
+            onboard_model=battery_part(circuit, table, twin.volts_per_soc),
+            reported=("soh", "charge_limit_W", "discharge_limit_W"),
+        )
+        return self._checked(design) if reads_voltage else design
+
+    def _checked(self, design: EstimatorDesign) -> EstimatorDesign:
+        empty_V, full_V = self.pack_table.volts[[0, -1]].tolist()
+        checks = partial(SignCheck, self.pack_Ah), partial(VoltageCheck, (empty_V, full_V))
+        return replace(design, checks=checks)
+
+    def _scaled_V(self, given_V: float | None, for_one_cell_V: float) -> float:
+        table = self.pack_table
+        middle_V = float(np.interp(0.5, table.soc, table.volts))
+        return for_one_cell_V * middle_V / _CELL_V if given_V is None else given_V
+
+    def _current(self) -> Input:
+        most_A = _MOST_C_RATE * self.pack_Ah
+        return Input(
+            self.current_column,
+            0.0,
+            -most_A,
+            most_A,
+            least_doubt=_UNSEEN_C_RATE * self.pack_Ah,
+            unit="A",
+        )
+
+    def _voltage(self) -> Sensor:
+        sigma_V, volts = (
+            self._scaled_V(self.voltage_sigma_V, _VOLTAGE_SIGMA_V),
+            self.pack_table.volts,
+        )
+        return Sensor(
+            self.voltage_column,
+            sigma_V,
+            0.5 * volts[0],
+            1.5 * volts[-1],
+            stuck_after=self.stuck_after,
+            unit="V",
+        )
+
+    def _circuit(self, r0_ohm: float) -> Circuit:
+        table = self.pack_table
+        low_V, high_V = np.interp([0.2, 0.8], table.soc, table.volts)
+        is_flat = (high_V - low_V) / 0.6 < self._scaled_V(None, _FLAT_V_PER_SOC)
+        min_V, max_V = self.min_V or table.volts[0], self.max_V or table.volts[-1]
+        if min_V >= max_V:
+            raise KeyProblem("min_V", f"must be below max_V, and they are {min_V:g} and {max_V:g}")
+        return Circuit(
+            *(warburg.cauer if self.circuit == "cauer" else warburg.foster)(self.branches),
+            activation_K=self.activation_K,
+            hysteresis_V=self._scaled_V(self.hysteresis_V, _HYSTERESIS_V if is_flat else 0.0),
+            hysteresis_soc=self.hysteresis_soc,
+            model_variance_V2s=self._scaled_V(self.model_sigma_V_root_s, _MODEL_SIGMA_V_ROOT_S)
+            ** 2,
+            load_variance_s=self.load_sigma_root_s**2,
+            empty_variance_V2s=self._scaled_V(self.empty_sigma_V_root_s, _EMPTY_SIGMA_V_ROOT_S)
+            ** 2,
+            empty_below_soc=self.empty_below_soc,
+            nominal_r0_ohm=r0_ohm,
+            hold_below_A=_QUIET_C_RATE * self.pack_Ah
+            if self.hold_below_A is None
+            else self.hold_below_A,
+            # Off the grid of time steps, so that rounding never decides it.
+            hold_after_s=self.hold_after_s * 1.000123,
+            rated_capacity_Ah=(self.rated_capacity_Ah or self.capacity_Ah) * self.cells_in_parallel,
+            min_V=min_V,
+            max_V=max_V,
+        )
+
+    def _states(self, volts_per_soc: float, circuit: Circuit) -> tuple[State, ...]:
+        soc = State(
+            "soc",
+            Coefficient(self.initial_soc),
+            self.initial_soc_sigma,
+            self.soc_drift_per_root_s,
+            reopen=1.0 / volts_per_soc,
+            low=0.0,
+            high=1.0,
+            least_sigma=0.0 if self.method == "coulomb" else self.table_soc_sigma,
+        )
+        sigma_V = self._scaled_V(self.branch_sigma_V, _BRANCH_SIGMA_V)
+        drift_V = self._scaled_V(self.branch_drift_V_per_root_s, _BRANCH_DRIFT_V)
+        # The keys are for the largest branch; variances follow each branch's share of Rd.
+        scales = np.sqrt(circuit.share / circuit.share.max()).tolist()
+        branches = [
+            State(
+                f"branch{k + 1}_V",
+                Coefficient(0.0),
+                sigma_V * scale,
+                drift_V * scale,
+                reopen=0.1,
+                max_sigma=3.0 * sigma_V * scale,
+            )
+            for k, scale in enumerate(scales)
+        ]
+        hysteresis = State(
+            "hysteresis", Coefficient(0.0), 0.6, 0.005, 0.0, low=-1.0, high=1.0, max_sigma=0.5
+        )
+        return (soc, *branches, *[hysteresis] * bool(circuit.hysteresis_V))
+
+    def _parameters(self) -> tuple[Parameter, ...]:
+        given = self.parameters
+        if given.capacity_Ah.initial is not None:
+            raise KeyProblem("parameters.capacity_Ah.initial", "give it as battery.capacity_Ah")
+        rd_ohm = self._scaled_V(None, _RD_OHM_AH) / self.pack_Ah
+        guesses = {
+            "r0_ohm": self._scaled_V(None, _R0_OHM_AH) / self.pack_Ah,
+            "rd_ohm": rd_ohm,
+            "cd_F": _DIFFUSION_TIME_S / rd_ohm,
+            "capacity_Ah": self.pack_Ah,
+        }
+        positive = [
+            getattr(given, name).parameter(f"parameters.{name}", name, guess, *_SPREADS[name])
+            for name, guess in guesses.items()
+        ]
+        if given.capacity_Ah.max_sigma is None:  # or shallow cycles would let it wander off
+            positive[-1] = replace(positive[-1], max_sigma=2.0 * positive[-1].initial_sigma)
+        positive = [
+            replace(each, advances=k > 0, observes=k == 0) for k, each in enumerate(positive)
+        ]
+        sigma_A = given.current_bias_A.sigma or _BIAS_SIGMA_C_RATE * self.pack_Ah
+        bias = given.current_bias_A.model_copy(update={"sigma": sigma_A})
+        return (
+            *positive,
+            bias.parameter("parameters.current_bias_A", "current_bias_A", 0.0, 1.0, 1e-4),
+        )

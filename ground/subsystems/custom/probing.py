@@ -1,0 +1,78 @@
+"""Finds out about a user's model by calling it around its prior."""
+
+import numpy as np
+
+from sigmasat.ground.base.arrays import Floats
+from sigmasat.ground.base.design import EstimatorDesign
+from sigmasat.ground.base.model import Step
+from sigmasat.ground.twin.filters.space import StateSpace
+
+_REACHES_SIGMA = (0.1, 1.0, 3.0, 30.0, 1000.0)
+_PAIRS = 8
+_ROUNDING = 1e-9
+
+
+def reopening(design: EstimatorDesign) -> Floats:
+    """Each state's sigma per unit of innovation, such that a surprise as large as the prior's
+    spread in the sensor that sees the state best gives the state its prior back."""
+    space = StateSpace(design)
+    mean, root = space.prior()
+    points = mean[:, None] + np.c_[np.zeros(space.size), root]
+    step = Step(0.0, [each.initial for each in design.inputs])
+    try:
+        readings = _readings(design, space, points, step)
+    except ArithmeticError:
+        return np.ones(space.states)
+    slopes = readings[:, 1:] - readings[:, :1]
+    spreads = np.hypot(np.linalg.norm(slopes, axis=1), [each.sigma for each in design.sensors])
+    seen = np.abs(slopes[:, : space.states]) / spreads[:, None]
+    spread = np.where(seen.any(axis=0), spreads[seen.argmax(axis=0)], spreads.max())
+    per_innovation: Floats = space.initial_sigma[: space.states] / spread
+    return per_innovation
+
+
+def seems_linear(design: EstimatorDesign) -> bool:
+    """Whether a point between two others always gives the result between theirs."""
+    space, random = StateSpace(design), np.random.default_rng(0)
+    mean, root = space.prior()
+    is_tried = False
+    for reach in np.repeat(_REACHES_SIGMA, _PAIRS):
+        ends = mean[:, None] + reach * root @ random.normal(size=(space.size, 2))
+        ends = np.clip(ends, space.low[:, None], space.high[:, None])
+        weights = random.dirichlet([4.0, 4.0])
+        points = np.c_[ends, ends @ weights]
+        inputs = [
+            np.clip(each.initial + reach * random.normal(), each.low, each.high)
+            for each in design.inputs
+        ]
+        step = Step(random.uniform(0.1, 10.0), inputs)
+        try:
+            moved = design.twin_model.advance(
+                points[: space.states], space.parameters(points), step
+            )
+            results = np.r_[moved, _readings(design, space, points, step)]
+        except ArithmeticError:
+            # Made-up inputs can be to blame, but then no state can be advanced with them.
+            if any(_works(design, space, column[:, None], step) for column in points.T):
+                return False
+            continue
+        bend = np.abs(results[:, :2] @ weights - results[:, 2])
+        if not np.all(bend <= _ROUNDING * np.abs(results).max(axis=1)):
+            return False
+        is_tried = True
+    return is_tried
+
+
+def _works(design: EstimatorDesign, space: StateSpace, point: Floats, step: Step) -> bool:
+    try:
+        design.twin_model.advance(point[: space.states], space.parameters(point), step)
+        _readings(design, space, point, step)
+    except ArithmeticError:
+        return False
+    return True
+
+
+def _readings(design: EstimatorDesign, space: StateSpace, points: Floats, step: Step) -> Floats:
+    x, parameters = points[: space.states], space.parameters(points)
+    sensors = range(len(design.sensors))
+    return np.array([design.twin_model.observe(k, x, parameters, step) for k in sensors])

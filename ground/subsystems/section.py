@@ -1,0 +1,59 @@
+"""What a mission asks of a subsystem's section. The rest it asks of the section's design."""
+
+from abc import abstractmethod
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Self
+
+from sigmasat.ground.base.design import EstimatorDesign
+from sigmasat.ground.base.schema import FilterSection, Section
+from sigmasat.ground.simulation.body import Body, Pilot
+
+
+@dataclass(frozen=True)
+class NoiseKey:
+    """A key that holds a noise level, and its value, whether given or a default."""
+
+    path: tuple[str, ...]  # within the section
+    value: float | tuple[float, ...]
+    of_reading: bool = False  # or else of the process
+    group: str = ""  # keys that share this name are fitted by one factor
+
+
+class EstimatorSection(Section):
+    filter: FilterSection = FilterSection()
+
+    @abstractmethod
+    def design(self, name: str) -> EstimatorDesign:
+        """Raises KeyProblem for values that do not fit together."""
+
+    def near(self, unix_s: float | None) -> Self:
+        """The section for use around this UTC."""
+        return self
+
+    def epochs_unix_s(self) -> list[float]:
+        """The UTCs, oldest first, for each of which near() gives another section."""
+        return []
+
+    def body(self, simulation: Any, start_unix_s: float | None, pilot: Pilot | None) -> Body | None:
+        """A simulated truth of its own, for the simulator to step in place of plant()."""
+        return None
+
+    def plant(self, name: str) -> EstimatorDesign:
+        """What the simulator steps."""
+        return self.design(name)
+
+    def keys_to_start_at(self, parameter: str, value: float) -> dict[tuple[str, ...], Any]:
+        """The keys that make this a parameter's first guess."""
+        return {("parameters", parameter, "initial"): value}
+
+    def noise_keys(self, design: EstimatorDesign) -> list[NoiseKey]:
+        """The levels that `tune` may fit, given the section's own design."""
+        return [
+            NoiseKey(("parameters", each.name, "drift_per_root_s"), each.drift_per_root_s)
+            for each in design.estimated
+        ]
+
+    def files(self) -> list[Path]:
+        """The other files that the section reads."""
+        return []

@@ -1,0 +1,92 @@
+"""The keys of the [thermal] section."""
+
+import math
+import re
+from dataclasses import dataclass
+from typing import Annotated, Any
+
+from pydantic import Field, PlainValidator
+
+from sigmasat.ground.base.schema import (
+    LARGEST,
+    NAME_PATTERN,
+    Column,
+    Count,
+    Name,
+    NonNegative,
+    Positive,
+    Real,
+    Section,
+    Sigma,
+)
+
+
+@dataclass(frozen=True)
+class Product:
+    """A number, a parameter's name, or a product such as "0.5 * k"."""
+
+    factor: float
+    parameter: str | None = None
+
+
+def _parse_product(given: Any) -> Product:
+    if isinstance(given, bool) or not isinstance(given, int | float | str):
+        raise ValueError('must be a number, a parameter\'s name, or a product such as "0.5 * k"')
+    terms = [term.strip() for term in str(given).split("*")]
+    names = [term for term in terms if isinstance(given, str) and re.match(NAME_PATTERN, term)]
+    try:
+        factor = math.prod((float(term) for term in terms if term not in names), start=1.0)
+    except ValueError:
+        raise ValueError(f"{given!r} is not a product of numbers and one parameter") from None
+    if len(names) > 1:
+        raise ValueError(f"{given!r} has {len(names)} parameters, and a coefficient takes one")
+    if not abs(factor) <= LARGEST:
+        raise ValueError(f"must be finite and at most {LARGEST:g} in size")
+    return Product(factor, names[0] if names else None)
+
+
+def _parse_fraction(given: Any) -> Product:
+    product = _parse_product(given)
+    if product.parameter is None and product.factor > 1.0:
+        raise ValueError(f"must be at most 1, not {product.factor:g} (is it in percent?)")
+    return product
+
+
+Value = Annotated[Product, PlainValidator(_parse_product)]
+Fraction = Annotated[Product, PlainValidator(_parse_fraction)]
+
+
+class NodeSection(Section):
+    capacity_J_K: Value | None = None
+    boundary_C: Value | None = None
+    boundary_column: Column | None = None
+    initial_C: Value | None = None
+    initial_sigma_K: Sigma | None = None
+    drift_K_per_root_s: NonNegative | None = None
+
+
+class LinkSection(Section):
+    between: Annotated[list[str], Field(min_length=2, max_length=2)]
+    conductance_W_K: Value | None = None
+    conductivity_W_mK: Value | None = None
+    convection_W_m2K: Value | None = None
+    emissivity: Fraction | None = None
+    area_m2: Positive | None = None
+    length_m: Positive | None = None
+
+
+class LoadSection(Section):
+    node: str
+    power_W: Value | None = None
+    absorptivity: Fraction | None = None
+    area_m2: Positive | None = None
+    column: Column | None = None
+
+
+class SensorSection(Section):
+    node: str
+    sigma_K: Sigma
+    offset_K: Name | None = None
+    min_C: Real = -273.15
+    max_C: Real = 2000.0
+    stuck_after: Count = 60

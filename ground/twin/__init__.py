@@ -1,0 +1,1 @@
+"""The float64 twin of the flight code. It knows no physics."""

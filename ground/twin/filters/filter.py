@@ -1,0 +1,114 @@
+"""What the twin's estimator asks of a filter."""
+
+from abc import ABC, abstractmethod
+from dataclasses import replace
+
+import numpy as np
+
+from sigmasat.ground.base.arrays import Floats
+from sigmasat.ground.base.design import EstimatorDesign
+from sigmasat.ground.base.kept import Kept
+from sigmasat.ground.base.model import Step
+from sigmasat.ground.twin.filters.space import StateSpace
+from sigmasat.shared.status import LIMITED
+
+# A large ensemble moves in blocks that stay in the processor's cache.
+_BLOCK_NUMBERS = 50_000
+_LEAST_BLOCK_COLUMNS = 512
+
+
+class Filter(ABC):
+    """Methods replace arrays and never change them, so a shallow copy is a snapshot."""
+
+    is_sampled = False  # its factor holds the anomalies of its members
+    keeps_moves = False  # for the smoother
+
+    def __init__(self, design: EstimatorDesign) -> None:
+        self.design = design
+        self.model = design.twin_model
+        self.space = StateSpace(design)
+        self.mean = np.zeros(self.space.size)
+        self.sigma = np.zeros(self.space.size)  # as of the last summarise()
+        self.moved: tuple[Floats, Floats] | None = None  # the points before and after a prediction
+        self.expected = 0.0
+        self.innovation_variance = 0.0
+
+    @abstractmethod
+    def start(self) -> None:
+        """Takes the prior."""
+
+    @abstractmethod
+    def predict(self, step: Step) -> int:
+        """Returns status flags, as do the others that return an int."""
+
+    @abstractmethod
+    def expect(self, sensor: int, noise_variance: float, step: Step) -> int:
+        """Sets `expected` and `innovation_variance` for one sensor."""
+
+    @abstractmethod
+    def correct(self, innovation: float) -> None:
+        """Fuses the sensor that expect() last looked at."""
+
+    def adopt(self, kept: Kept) -> None:
+        """Takes the state of the board's filter of the same kind."""
+        self.mean, self.sigma = kept.array("mean") + kept.array("carry"), kept.array("sigma")
+        self.model.adopt(kept.below("model"))
+
+    def reopen(self, innovation: float) -> None:
+        """Widens the states enough to explain an innovation that the gate keeps rejecting."""
+        self.widen(np.diag(innovation * self.space.reopen))
+
+    def doubt_input(self, step: Step, k: int, error: float, weight: float) -> None:
+        """Widens the states by `weight` times what an error in an input would have done."""
+        inputs = [value + error * (j == k) for j, value in enumerate(step.inputs)]
+        ends = []
+        for each in (replace(step, inputs=inputs), step):
+            ends.append(self._advanced(self.mean[:, None].copy(), each)[: self.space.states])
+        self.widen(weight * (ends[0] - ends[1]))
+
+    @abstractmethod
+    def widen(self, changes: Floats) -> None:
+        """Adds a noise for each column, of which one sigma changes the states like that."""
+
+    @abstractmethod
+    def factor(self) -> Floats:
+        """Some F whose F F' is the covariance."""
+
+    def summarise(self) -> int:
+        """Applies the bounds, and brings `mean` and `sigma` up to date."""
+        factor = self.factor()
+        self.sigma = np.sqrt(np.vecdot(factor, factor))
+        unbounded = self.mean
+        self.mean = np.minimum(np.maximum(unbounded, self.space.low), self.space.high)
+        return 0 if self.mean.tobytes() == unbounded.tobytes() else LIMITED
+
+    def _drift_sigma(self, step: Step) -> Floats:
+        return self.space.drift_sigma(self.sigma, step.dt_s, self.model.holds_parameters)
+
+    def _held(self, gain: Floats) -> Floats:
+        """The gain, with none for parameters that are held."""
+        if self.model.holds_parameters:
+            gain[self.space.states :] = 0.0
+        return gain
+
+    def _advanced(self, points: Floats, step: Step) -> Floats:
+        """Moves each column through the step, in place."""
+        states = self.space.states
+        before = points.copy() if self.keeps_moves and points.shape[1] > 1 else None
+        width = max(_BLOCK_NUMBERS // len(points), _LEAST_BLOCK_COLUMNS)
+        for first in range(0, points.shape[1], width):
+            block = points[:, first : first + width]
+            block[:states] = self.model.advance(block[:states], self.space.parameters(block), step)
+        if before is not None:
+            self.moved = (before, points.copy())
+        return points
+
+    def _observed(self, sensor: int, points: Floats, step: Step) -> Floats:
+        parameters = (
+            self.space.parameters(points) if self.model.sensors_use_parameters else points[:0]
+        )
+        return self.model.observe(sensor, points[: self.space.states], parameters, step)
+
+    def _noise_sources(self, step: Step) -> Floats | None:
+        """The model's own noise, at the mean."""
+        return self.model.noise(lambda: self.space.parameters(self.mean[:, None])[:, 0], step)

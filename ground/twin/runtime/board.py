@@ -1,0 +1,91 @@
+"""The twin: all of a mission's estimators, stepped together from rows of readings."""
+
+import numpy as np
+
+from sigmasat.ground.base.arrays import Floats
+from sigmasat.ground.base.design import Design
+from sigmasat.ground.base.kept import Kept
+from sigmasat.ground.base.rows import Estimates, Rows
+from sigmasat.ground.twin.runtime.clock import Clock, ticks_between
+from sigmasat.ground.twin.runtime.estimator import Estimator
+from sigmasat.ground.twin.runtime.scalar_estimator import ScalarEstimator
+from sigmasat.shared.status import PREDICTED_ONLY, TIME_BACKWARD
+
+
+class Twin:
+    def __init__(self, design: Design) -> None:
+        self._ticks_per_s = 1.0 / design.tick_s
+        self._clock = Clock()
+        self.estimators: list[Estimator] = [
+            (each.twin_estimator or ScalarEstimator)(design, each) for each in design.estimators
+        ]
+
+    def process(self, rows: Rows) -> Estimates:
+        steps_s = [self._clock.advance(each) / self._ticks_per_s for each in rows.ticks.tolist()]
+        readings = rows.readings.tolist()
+        for estimator in self.estimators:
+            estimator.look_ahead(rows.readings)
+        # An overflow is found by the step's own health check, as it is on the board.
+        with np.errstate(all="ignore"):
+            parts = [_track(estimator, steps_s, readings) for estimator in self.estimators]
+        return Estimates(
+            np.hstack([part.values for part in parts]),
+            np.hstack([part.sigmas for part in parts]),
+            np.hstack([part.statuses for part in parts]),
+            np.hstack([part.innovations for part in parts]),
+        )
+
+    def adopt(self, kept: Kept, ticks: int) -> None:
+        """Carries on from a board's state. `ticks` is the unwrapped time of its last step."""
+        behind = ticks_between(kept.whole("clock.ticks"), kept.whole("ticks"))
+        self._clock.adopt(kept.below("clock"), ticks - behind)
+        estimates = kept.array("estimates")
+        for k, estimator in enumerate(self.estimators):
+            own, estimates = np.split(estimates, [2 * len(estimator.design.outputs)])
+            estimator.adopt(kept.below(f"estimators[{k}]"), own.tolist())
+
+    def covariance(self, estimator: int) -> Floats:
+        factor = self.estimators[estimator].filter.factor()
+        return factor @ factor.T
+
+
+def _track(estimator: Estimator, steps_s: list[float], readings: list[list[float]]) -> Estimates:
+    means, sigmas, derived, inputs, innovations, statuses = [], [], [], [], [], []
+    for dt_s, row in zip(steps_s, readings, strict=True):
+        if dt_s < 0:
+            estimator.stand_down()
+            estimator.forget_innovations()
+        statuses.append(estimator.step(dt_s, row) if dt_s >= 0 else TIME_BACKWARD | PREDICTED_ONLY)
+        if estimator.watcher:
+            estimator.watcher(statuses[-1])
+        innovations.append(estimator.innovations)
+        means.append(estimator.filter.mean)
+        sigmas.append(estimator.filter.sigma)
+        inputs.append(estimator.inputs.step.inputs)
+        derived.append(estimator.derived)
+    values, spreads = physical_outputs(
+        estimator, *(np.array(each).T for each in (means, sigmas, derived, inputs))
+    )
+    return Estimates(
+        values.T,
+        spreads.T,
+        np.array(statuses, dtype=np.int64)[:, None],
+        np.array(innovations).reshape(len(statuses), -1, 2),
+    )
+
+
+def physical_outputs(
+    estimator: Estimator, means: Floats, sigmas: Floats, derived: Floats, inputs: Floats
+) -> tuple[Floats, Floats]:
+    """The states if they are shown, the estimated parameters, the derived, then the model's own."""
+    space = estimator.filter.space
+    x, x_sigma = means[: space.states], np.hypot(sigmas[: space.states], space.least_sigma[:, None])
+    parameters, parameter_sigma = space.physical(means, sigmas)
+    own, own_sigma = estimator.filter.model.report(x, x_sigma, parameters, parameter_sigma, inputs)
+    shown = slice(None if estimator.design.shows_states else 0)
+    return (
+        np.vstack(
+            [(x + space.reference[:, None])[shown], parameters[space.slots], derived[0::2], own]
+        ),
+        np.vstack([x_sigma[shown], parameter_sigma[space.slots], derived[1::2], own_sigma]),
+    )

@@ -1,0 +1,70 @@
+"""The readings that drive a model. One that is missing or out of range keeps its last value."""
+
+import math
+
+import numpy as np
+
+from sigmasat.ground.base.design import EstimatorDesign, Input, Sensor
+from sigmasat.ground.base.kept import Kept
+from sigmasat.ground.base.model import Step
+from sigmasat.ground.twin.filters.filter import Filter
+from sigmasat.shared.constants import HUGE, UNSEEN_MEMORY_S
+from sigmasat.shared.status import INPUT_HELD, READING_REJECTED, TIME_GAP
+
+
+class Inputs:
+    def __init__(self, design: EstimatorDesign, places: tuple[int, ...]) -> None:
+        self._channels = design.inputs
+        self._places = [
+            (at, *valid_range(each)) for at, each in zip(places, design.inputs, strict=True)
+        ]
+        self._gap_s = design.filter.gap_s
+        self.step = Step(0.0, [channel.initial for channel in design.inputs])
+        self._lowest, self._highest = list(self.step.inputs), list(self.step.inputs)
+        self._unseen_s = [0.0] * len(places)
+
+    def take(self, dt_s: float, readings: list[float]) -> int:
+        """Makes a new `step`, and returns status flags."""
+        status = TIME_GAP if dt_s > self._gap_s else 0
+        values, held = list(self.step.inputs), []
+        for k, (place, low, high) in enumerate(self._places):
+            value = readings[place]
+            if low <= value <= high:
+                values[k], self._unseen_s[k] = value, 0.0
+                self._lowest[k] = min(self._lowest[k], value)
+                self._highest[k] = max(self._highest[k], value)
+                continue
+            held.append(k)
+            self._unseen_s[k] = min(self._unseen_s[k] + dt_s, UNSEEN_MEMORY_S)
+            if abs(value) < HUGE:
+                status |= INPUT_HELD | READING_REJECTED
+            elif not self._channels[k].optional or self._highest[k] > self._lowest[k]:
+                status |= INPUT_HELD
+        self.step = Step(dt_s, values, tuple(held))
+        return status
+
+    def adopt(self, kept: Kept) -> None:
+        if self._places:
+            self.step = Step(0.0, kept.array("step.inputs").tolist())
+            self._unseen_s = kept.array("unseen_s").tolist()
+            self._lowest = kept.array("lowest").tolist()
+            self._highest = kept.array("highest").tolist()
+
+    def widen_for_unseen(self, estimate: Filter) -> None:
+        """An unmeasured input could be anywhere that it has been.
+
+        Its error lasts from step to step, so sigmas add, and later steps weigh more.
+        """
+        step = self.step
+        for k in range(len(step.inputs)) if step.dt_s > self._gap_s else step.held:
+            reach = max(self._highest[k] - step.inputs[k], step.inputs[k] - self._lowest[k])
+            if error := max(reach / 2.0, self._channels[k].least_doubt):
+                now_s = max(self._unseen_s[k], step.dt_s)
+                weight = math.sqrt(now_s**2 - (now_s - step.dt_s) ** 2) / step.dt_s
+                estimate.doubt_input(step, k, error, weight)
+
+
+def valid_range(channel: Input | Sensor) -> tuple[float, float]:
+    """A reading at a limit is valid, whether or not it has been rounded to float32."""
+    low, high = np.array([channel.low, channel.high], np.float32).tolist()
+    return min(low, channel.low), max(high, channel.high)

@@ -1,0 +1,71 @@
+"""The twin's usual estimator: each sensor is one number, and the outputs are the state itself."""
+
+import copy
+
+import numpy as np
+
+from sigmasat.ground.base.arrays import Floats
+from sigmasat.ground.base.kept import Kept
+from sigmasat.ground.twin.runtime.estimator import Estimator, Restater
+from sigmasat.ground.twin.runtime.sensors import SensorGate
+from sigmasat.shared.constants import HUGE
+from sigmasat.shared.status import PREDICTED_ONLY, READING_MISSING, READING_REJECTED, ROLLED_BACK
+
+
+class ScalarEstimator(Estimator):
+    def adopt(self, kept: Kept, estimates: list[float]) -> None:
+        super().adopt(kept, estimates)
+        for gate in self._gates:
+            gate.adopt(kept.below("sensors"))
+
+    def restater(self) -> Restater:
+        if not self.design.derived:
+            return _nothing
+        model, step, space = copy.copy(self.filter.model), self.inputs.step, self.filter.space
+
+        def restate(mean: Floats, covariance: Floats) -> list[float]:
+            """Derived outputs are linear, so a unit along each state gives their slopes."""
+            points = mean[:, None] + np.eye(len(mean), len(mean) + 1)
+            derived = []
+            for channel, output in enumerate(self.design.derived, start=len(self.design.sensors)):
+                values = model.observe(
+                    channel, points[: space.states], space.parameters(points), step
+                )
+                slopes = values[:-1] - values[-1]
+                derived += [values[-1] + output.reference, abs(slopes @ covariance @ slopes) ** 0.5]
+            return derived
+
+        return restate
+
+    def _start_parts(self) -> None:
+        design = self.design
+        self._places = self.board.places(design.sensors)
+        self._gates = [SensorGate(k, each, design.filter) for k, each in enumerate(design.sensors)]
+        self.filter.start()
+
+    def _fuse(self, readings: list[float]) -> int:
+        status = PREDICTED_ONLY
+        self.innovations = []
+        for gate, place in zip(self._gates, self._places, strict=True):
+            outcome = gate.offer(self.filter, readings[place], self.inputs.step)
+            self.innovations += gate.innovation
+            status |= outcome & ~PREDICTED_ONLY
+            if not outcome & (PREDICTED_ONLY | READING_MISSING | READING_REJECTED):
+                status &= ~PREDICTED_ONLY
+        return status
+
+    def _finish(self) -> int:
+        """A derived output is what a perfect sensor of it would be expected to read."""
+        derived = []
+        for channel, output in enumerate(self.design.derived, start=len(self.design.sensors)):
+            self.filter.expect(channel, 0.0, self.inputs.step)
+            sigma = max(self.filter.innovation_variance, 0.0) ** 0.5
+            derived += [self.filter.expected + output.reference, sigma]
+        if not sum(map(abs, derived)) < HUGE:
+            return ROLLED_BACK
+        self.derived = derived
+        return 0
+
+
+def _nothing(mean: Floats, covariance: Floats) -> list[float]:
+    return []

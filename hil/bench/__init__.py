@@ -1,0 +1,1 @@
+"""The bench: a board, the replay and the twin, stepped together."""

@@ -1,0 +1,1 @@
+"""Boards on a serial port, a local one, and flashing them."""

@@ -1,0 +1,1 @@
+"""Attitude from a gyro and vector sensors, and magnetorquer control."""

@@ -1,0 +1,130 @@
+"""Attitude as a quaternion that the gyro carries, and a small error from it for a filter.
+
+The error is twice a Gibbs vector in the reference frame, where a fast spin does not turn it. Then
+come the gyro's bias, and the offset of any vector sensor whose offset is estimated.
+"""
+
+from sigmasat.onboard.filters.model import Model, Step
+from sigmasat.onboard.maths.rotation import length, multiply, normalise, to_matrix, turn_at_rate
+from sigmasat.onboard.maths.vectors import copy, dot, fill
+from sigmasat.onboard.primitives import Floats, floats, kept, matrix, sqrt
+from sigmasat.shared.subsystems.attitude import ERROR_FADING
+
+BIAS = 3
+NO_OFFSET = -1
+
+
+class AttitudeTuning:
+    def __init__(self) -> None:
+        self.initial = floats(4)
+        self.rad_s_per_unit = 0.0
+        self.turn_sigma = 0.0
+
+
+class Attitude(Model):
+    def __init__(self, states: int) -> None:
+        super().__init__(states, 3, False)
+        self.tuning = AttitudeTuning()
+        self.quaternion = floats(4)
+        self.kept_quaternion = kept(floats(4))
+        self.change = floats(4)  # over the step; then what rounding has left of it
+        self.kept_residue = kept(floats(4))
+        self.rotation = matrix(3, 3)  # of the quaternion
+        self.midway = matrix(3, 3)  # half a step before it
+        self.half_turn = floats(4)
+        self.rate_rad_s = floats(3)  # what carried the quaternion
+        self.implied_bias_rad_s = floats(3)  # the bias for which that rate is right
+        self.dt_s = 0.0
+        self.missed_rad = floats(3)
+        # The vector that observe() is about.
+        self.reference = floats(3)
+        self.offset_state = 0
+
+    def start(self) -> None:
+        copy(self.quaternion, self.tuning.initial)
+        fill(self.rate_rad_s, 0.0)
+        fill(self.change, 0.0)
+        self.commit()
+
+    def commit(self) -> None:
+        copy(self.kept_quaternion, self.quaternion)
+        copy(self.kept_residue, self.change)
+
+    def carry(self, mean: Floats, step: Step) -> None:
+        """Moves the mean's error into the quaternion, and turns that through the step."""
+        # The turns are summed as changes, with Kahan's compensation. Rounding the quaternion after
+        # each would drift by a share of the sigma that a good gyro gives.
+        start = self.kept_quaternion
+        turn = self.half_turn
+        scale = 1.0 / sqrt(4.0 + mean[0] * mean[0] + mean[1] * mean[1] + mean[2] * mean[2])
+        turn[0] = 2.0 * scale - 1.0
+        for i in range(3):
+            turn[1 + i] = scale * mean[i]
+            mean[i] = 0.0
+            self.rate_rad_s[i] = step.inputs[i] * self.tuning.rad_s_per_unit - mean[BIAS + i]
+        shortfall = 0.5 * (1.0 - dot(start, start))
+        for k in range(4):
+            self.change[k] = self.kept_residue[k] + shortfall * start[k]
+        multiply(self.quaternion, turn, start)
+        self._add_turn()
+        turn_at_rate(turn, self.rate_rad_s, 0.5 * step.dt_s)
+        turn[0] -= 1.0
+        multiply(self.quaternion, self.quaternion, turn)
+        self._add_turn()
+        to_matrix(self.midway, self.quaternion)
+        multiply(self.quaternion, self.quaternion, turn)
+        self._add_turn()
+        to_matrix(self.rotation, self.quaternion)
+        for k in range(4):
+            self.change[k] -= self.quaternion[k] - start[k]
+
+    def _add_turn(self) -> None:
+        """`quaternion` comes as a change, and leaves as the attitude after it."""
+        for k in range(4):
+            self.change[k] += self.quaternion[k]
+            self.quaternion[k] = self.kept_quaternion[k] + self.change[k]
+
+    def corrected(self, result: Floats, quaternion: Floats, mean: Floats) -> None:
+        self.half_turn[0] = 2.0
+        for i in range(3):
+            self.half_turn[1 + i] = mean[i]
+        multiply(result, self.half_turn, quaternion)
+        normalise(result)
+
+    def prepare(self, parameters: Floats, step: Step) -> None:
+        self.dt_s = step.dt_s
+        for i in range(3):
+            self.implied_bias_rad_s[i] = (
+                step.inputs[i] * self.tuning.rad_s_per_unit - self.rate_rad_s[i]
+            )
+
+    def advance(self, x: Floats, change: Floats) -> None:
+        """A point with another bias turns a little further, after its own error."""
+        fill(change, 0.0)
+        dt_s = self.dt_s / (1.0 + ERROR_FADING * (x[0] * x[0] + x[1] * x[1] + x[2] * x[2]))
+        for i in range(3):
+            change[i] = (self.implied_bias_rad_s[i] - x[BIAS + i]) * dt_s
+        missed = self.missed_rad
+        for i in range(3):
+            missed[i] = dot(self.midway[i], change)
+        change[0] = missed[0] + 0.5 * (x[1] * missed[2] - x[2] * missed[1])
+        change[1] = missed[1] + 0.5 * (x[2] * missed[0] - x[0] * missed[2])
+        change[2] = missed[2] + 0.5 * (x[0] * missed[1] - x[1] * missed[0])
+
+    def observe(self, sensor: int, x: Floats, parameters: Floats) -> float:
+        """How far the quaternion puts the measured vector from the reference, along one axis."""
+        r = self.reference
+        j = sensor + 1 if sensor < 2 else 0
+        k = sensor - 1 if sensor > 0 else 2
+        square = x[0] * x[0] + x[1] * x[1] + x[2] * x[2]
+        twist = x[j] * r[k] - x[k] * r[j]
+        shift = (2.0 * (x[sensor] * dot(r, x) - r[sensor] * square) - 4.0 * twist) / (4.0 + square)
+        if self.states > BIAS + 3 and self.offset_state != NO_OFFSET:
+            for i in range(3):
+                shift += self.rotation[sensor][i] * x[self.offset_state + i]
+        return shift
+
+    def noise(self, source: int, parameters: Floats, step: Step, change: Floats) -> None:
+        """The gyro's scale and alignment errors grow with the angle turned."""
+        fill(change, 0.0)
+        change[source] = self.tuning.turn_sigma * sqrt(length(self.rate_rad_s) * step.dt_s)

@@ -1,0 +1,151 @@
+"""A battery: open-circuit voltage, series resistance, a Warburg impedance, and hysteresis.
+
+Charging current is positive. The states are the state of charge, the voltage of each of the
+impedance's branches, and the hysteresis if there is any. A Cauer ladder is carried as its modes,
+which are branches like Foster's.
+"""
+
+from sigmasat.onboard.filters.model import Model, Step
+from sigmasat.onboard.maths.curve import Curve
+from sigmasat.onboard.maths.elementary import exp, expm1
+from sigmasat.onboard.primitives import Final, Floats, floats, kept, sqrt
+from sigmasat.shared.constants import UNSEEN_MEMORY_S, ZERO_CELSIUS_K
+from sigmasat.shared.subsystems.battery import BATTERY_ERROR_MEMORY_S
+
+SOC = 0
+FIRST_BRANCH = 1
+
+R0_OHM = 0
+RD_OHM = 1
+CD_F = 2
+CAPACITY_AH = 3
+CURRENT_BIAS_A = 4
+
+CURRENT_A = 0
+TEMPERATURE_C = 1
+
+NOMINAL_TEMPERATURE_K = ZERO_CELSIUS_K + 25.0
+SECONDS_PER_HOUR = 3600.0
+
+
+class BatteryTuning:
+    def __init__(self, branches: int) -> None:
+        self.share = floats(branches)  # of Rd
+        self.speed = floats(branches)  # over Rd Cd
+        self.activation_K = 0.0
+        self.hysteresis_V = 0.0
+        self.hysteresis_soc = 0.0
+        self.model_variance_V2s = 0.0
+        self.load_variance_s = 0.0
+        self.empty_variance_V2s = 0.0
+        self.empty_below_soc = 0.0
+        self.nominal_r0_ohm = 0.0
+        self.hold_below_A = 0.0
+        self.hold_after_s = 0.0
+        self.rated_capacity_Ah = 0.0
+        self.min_V = 0.0
+        self.max_V = 0.0
+
+
+class Battery(Model):
+    def __init__(self, branches: int, has_hysteresis: bool, ocv_V: Curve) -> None:
+        super().__init__(FIRST_BRANCH + branches + (1 if has_hysteresis else 0), 0, False)
+        self.branches: Final = branches
+        self.has_hysteresis: Final = has_hysteresis
+        self.hysteresis: Final = FIRST_BRANCH + branches  # its state, from -1 to 1
+        self.tuning = BatteryTuning(branches)
+        self.ocv_V = ocv_V
+        self.quiet_s = 0.0
+        self.kept_quiet_s = kept(0.0)
+        self.current_A = 0.0
+        self.cold_factor = 0.0  # of the resistances, over their values at 25 C
+        self.rows_per_s = 0.0
+        self.soc_change = 0.0
+        self.settled_V = floats(branches)
+        self.settling = floats(branches)  # the share of the way there that one step covers
+        self.switching = 0.0  # the same for the hysteresis, with the current's sign
+
+    def start(self) -> None:
+        self.kept_quiet_s = 0.0
+
+    def commit(self) -> None:
+        self.kept_quiet_s = self.quiet_s
+
+    def begin(self, step: Step) -> None:
+        tuning = self.tuning
+        self.current_A = step.inputs[CURRENT_A]
+        self.blind = step.held[CURRENT_A] != 0
+        coldness = 1.0 / (step.inputs[TEMPERATURE_C] + ZERO_CELSIUS_K) - 1.0 / NOMINAL_TEMPERATURE_K
+        self.cold_factor = exp(tuning.activation_K * coldness)
+        self.rows_per_s = 1.0 / min(step.dt_s, BATTERY_ERROR_MEMORY_S) if step.dt_s > 0.0 else 1.0
+        self.quiet_s = 0.0
+        if abs(self.current_A) < tuning.hold_below_A:
+            self.quiet_s = min(self.kept_quiet_s + step.dt_s, 2.0 * tuning.hold_after_s + 1.0)
+        self.holds_parameters = self.quiet_s > tuning.hold_after_s
+
+    def prepare(self, parameters: Floats, step: Step) -> None:
+        tuning = self.tuning
+        current_A = step.inputs[CURRENT_A] - parameters[CURRENT_BIAS_A]
+        # One reading says nothing of the current over a longer gap than this.
+        charge_As = current_A * min(step.dt_s, UNSEEN_MEMORY_S)
+        self.soc_change = charge_As / (SECONDS_PER_HOUR * parameters[CAPACITY_AH])
+        settled_V = parameters[RD_OHM] * current_A * self.cold_factor
+        decay = step.dt_s / (parameters[RD_OHM] * parameters[CD_F])
+        for k in range(self.branches):
+            self.settled_V[k] = settled_V * tuning.share[k]
+            self.settling[k] = -expm1(-decay * tuning.speed[k])
+        if self.has_hysteresis:
+            share = -expm1(-abs(self.soc_change) / tuning.hysteresis_soc)
+            self.switching = share if self.soc_change > 0.0 else -share
+
+    def advance(self, x: Floats, change: Floats) -> None:
+        change[SOC] = self.soc_change
+        for k in range(self.branches):
+            change[FIRST_BRANCH + k] = (self.settled_V[k] - x[FIRST_BRANCH + k]) * self.settling[k]
+        if self.has_hysteresis:
+            change[self.hysteresis] = self.switching - abs(self.switching) * x[self.hysteresis]
+
+    def observe(self, sensor: int, x: Floats, parameters: Floats) -> float:
+        current_A = self.current_A - parameters[CURRENT_BIAS_A]
+        source_V = self._source_V(x)
+        return source_V + parameters[R0_OHM] * current_A * self.cold_factor
+
+    def extra_variance(self, sensor: int, x: Floats) -> float:
+        """The circuit's own error. It grows with the load and near empty, and lasts many rows."""
+        tuning = self.tuning
+        drop_V = abs(tuning.nominal_r0_ohm * self.current_A * self.cold_factor)
+        for k in range(self.branches):
+            drop_V += abs(x[FIRST_BRANCH + k])
+        density_V2s = tuning.model_variance_V2s + tuning.load_variance_s * drop_V * drop_V
+        emptiness = min(max(1.0 - x[SOC] / tuning.empty_below_soc, 0.0), 1.0)
+        return (density_V2s + tuning.empty_variance_V2s * emptiness * emptiness) * self.rows_per_s
+
+    def report(
+        self, x: Floats, sigma: Floats, parameters: Floats, parameter_sigma: Floats, outputs: Floats
+    ) -> None:
+        """State of health, then the charge and discharge powers that reach a voltage limit."""
+        tuning = self.tuning
+        outputs[0] = parameters[CAPACITY_AH] / tuning.rated_capacity_Ah
+        outputs[1] = parameter_sigma[CAPACITY_AH] / tuning.rated_capacity_Ah
+        source_V = self._source_V(x)
+        source_sigma_V = self.ocv_V.tuning.slope_outside * sigma[SOC]
+        share_of_r0 = parameter_sigma[R0_OHM] / parameters[R0_OHM]
+        for k in range(2):
+            limit_V = tuning.min_V if k else tuning.max_V
+            room_V = max(source_V - limit_V if k else limit_V - source_V, 0.0)
+            watts_per_volt = limit_V / (parameters[R0_OHM] * self.cold_factor)
+            doubt_V = room_V * share_of_r0
+            outputs[2 + 2 * k] = watts_per_volt * room_V
+            outputs[3 + 2 * k] = watts_per_volt * sqrt(
+                doubt_V * doubt_V + source_sigma_V * source_sigma_V
+            )
+
+    def _source_V(self, x: Floats) -> float:
+        """All but the series resistance's drop."""
+        stored_V = 0.0
+        for k in range(self.branches):
+            stored_V += x[FIRST_BRANCH + k]
+        if self.has_hysteresis:
+            stored_V += self.tuning.hysteresis_V * x[self.hysteresis]
+        open_circuit_V = self.ocv_V.at(x[SOC])
+        return open_circuit_V + stored_V

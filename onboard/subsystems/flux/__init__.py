@@ -1,0 +1,1 @@
+"""The heat fluxes into the ends of a rod."""

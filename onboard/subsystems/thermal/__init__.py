@@ -1,0 +1,1 @@
+"""The temperatures and parameters of a lumped network."""

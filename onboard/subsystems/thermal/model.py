@@ -1,0 +1,205 @@
+"""A lumped thermal network, stepped by the two-stage L-stable implicit method SDIRK2.
+
+The states are the temperatures of the diffusion and arithmetic nodes, as offsets from a
+reference. Boundary nodes are numbered after them.
+"""
+
+from sigmasat.onboard.filters.model import Model, Step
+from sigmasat.onboard.maths.elementary import clamp
+from sigmasat.onboard.maths.network import NetworkSolver
+from sigmasat.onboard.maths.vectors import copy, fill
+from sigmasat.onboard.primitives import Final, Floats, Table, floats
+from sigmasat.shared.constants import STEFAN_BOLTZMANN_W_M2K4, ZERO_CELSIUS_K
+from sigmasat.shared.subsystems.thermal import THERMAL_MAX_NEWTON_STEPS, THERMAL_MAX_SUBSTEPS
+
+STAGE = 0.2928932188134524  # 1 - 1 / sqrt(2), of a substep
+# Radiation is linearised anew until no node moves by more than this share of its temperature.
+NEWTON_TOLERANCE = 0.003
+COLDEST_K = 0.001
+
+
+class CoefficientTuning:
+    def __init__(self, count: int) -> None:
+        self.factor = floats(count)
+
+
+class Coefficients:
+    """Each is a factor, times a parameter and an input. An index of -1 leaves that one out."""
+
+    def __init__(self, parameter: Table, by_input: Table) -> None:
+        self.parameter: Final = parameter
+        self.by_input: Final = by_input
+        self.tuning = CoefficientTuning(len(parameter))
+        self.value = floats(len(parameter))
+
+    def evaluate(self, parameters: Floats, step: Step) -> None:
+        for k in range(len(self.value)):
+            value = self.tuning.factor[k]
+            if self.parameter[k] >= 0:
+                value *= parameters[self.parameter[k]]
+            if self.by_input[k] >= 0:
+                value *= step.inputs[self.by_input[k]]
+            self.value[k] = value
+
+
+class Links:
+    """Link k joins node[k] to other[k] along the solver's edge[k], which is -1 for a boundary."""
+
+    def __init__(self, node: Table, other: Table, edge: Table, strength: Coefficients) -> None:
+        self.count: Final = len(node)
+        self.node: Final = node
+        self.other: Final = other
+        self.edge: Final = edge
+        self.strength = strength
+
+
+class ThermalTuning:
+    def __init__(self) -> None:
+        self.reference_C = 0.0
+        self.substeps_per_s = 0.0
+
+
+class ThermalNetwork(Model):
+    def __init__(
+        self,
+        capacity_J_K: Coefficients,
+        boundary_C: Coefficients,
+        conduction_W_K: Links,
+        radiation_m2: Links,
+        load_node: Table,
+        load_W: Coefficients,
+        sensor_node: Table,
+        sensor_offset: Table,
+        linear_sensors: bool,
+        solver: NetworkSolver,
+    ) -> None:
+        super().__init__(len(capacity_J_K.value), 0, linear_sensors)
+        self.capacity_J_K = capacity_J_K
+        self.boundary_C = boundary_C
+        self.conduction_W_K = conduction_W_K
+        self.radiation_m2 = radiation_m2
+        self.load_node: Final = load_node
+        self.load_W = load_W
+        self.sensor_node: Final = sensor_node
+        self.sensor_offset: Final = sensor_offset  # a parameter, or -1
+        self.solver = solver
+        self.tuning = ThermalTuning()
+        self.substeps = 0
+        self.inertia_W_K = floats(self.states)  # capacity over the length of a stage
+        self.anchor_K = floats(self.states)
+        self.offset_K = floats(self.states + len(boundary_C.value))
+        self.absolute_K = floats(self.states + len(boundary_C.value) if radiation_m2.count else 0)
+        self.heat_W = floats(self.states + len(boundary_C.value))
+
+    def begin(self, step: Step) -> None:
+        wanted = min(step.dt_s * self.tuning.substeps_per_s, THERMAL_MAX_SUBSTEPS - 1.0)
+        self.substeps = int(wanted) + 1
+
+    def prepare(self, parameters: Floats, step: Step) -> None:
+        self.capacity_J_K.evaluate(parameters, step)
+        self.boundary_C.evaluate(parameters, step)
+        self.conduction_W_K.strength.evaluate(parameters, step)
+        self.radiation_m2.strength.evaluate(parameters, step)
+        for k in range(self.radiation_m2.count):
+            self.radiation_m2.strength.value[k] *= STEFAN_BOLTZMANN_W_M2K4
+        self.load_W.evaluate(parameters, step)
+        stages_per_s = self.substeps / (STAGE * step.dt_s)
+        for node in range(self.states):
+            self.inertia_W_K[node] = self.capacity_J_K.value[node] * stages_per_s
+        for k in range(len(self.boundary_C.value)):
+            self._set_offset(self.states + k, self.boundary_C.value[k] - self.tuning.reference_C)
+        if self.radiation_m2.count == 0:
+            self._linearise()
+
+    def advance(self, x: Floats, change: Floats) -> None:
+        anchor_K = self.anchor_K
+        fill(change, 0.0)
+        for _ in range(self.substeps):
+            copy(anchor_K, change)
+            self._settle(x, change, True)
+            for node in range(self.states):
+                anchor_K[node] += (1.0 - STAGE) / STAGE * (change[node] - anchor_K[node])
+            self._settle(x, change, False)
+
+    def observe(self, sensor: int, x: Floats, parameters: Floats) -> float:
+        reading_K = x[self.sensor_node[sensor]]
+        if self.sensor_offset[sensor] >= 0:
+            reading_K += parameters[self.sensor_offset[sensor]]
+        return reading_K
+
+    def _settle(self, x: Floats, change: Floats, stale: bool) -> None:
+        """Solves inertia (change - anchor) = heat(x + change), by Newton's method if need be."""
+        for _ in range(THERMAL_MAX_NEWTON_STEPS):
+            for node in range(self.states):
+                self._set_offset(node, x[node] + change[node])
+                self.heat_W[node] = self.inertia_W_K[node] * (self.anchor_K[node] - change[node])
+            self._add_heat_flows()
+            if self.radiation_m2.count > 0 and stale:
+                self._linearise()
+            self.solver.solve(self.heat_W)
+            stale = False
+            for node in range(self.states):
+                move_K = self.heat_W[node]
+                if self.radiation_m2.count > 0:
+                    absolute_K = self.absolute_K[node]
+                    if abs(move_K) > NEWTON_TOLERANCE * absolute_K:
+                        stale = True
+                        # The tangent of T^4 at a cold node overshoots wildly.
+                        reach_K = 0.5 * absolute_K + 50.0
+                        move_K = clamp(move_K, -reach_K, reach_K)
+                change[node] += move_K
+            if not stale:
+                break
+
+    def _add_heat_flows(self) -> None:
+        heat_W = self.heat_W
+        offset_K = self.offset_K
+        for node in range(self.states, len(heat_W)):
+            heat_W[node] = 0.0
+        for k in range(len(self.load_node)):
+            heat_W[self.load_node[k]] += self.load_W.value[k]
+        conduction = self.conduction_W_K
+        for k in range(conduction.count):
+            node = conduction.node[k]
+            other = conduction.other[k]
+            flow_W = conduction.strength.value[k] * (offset_K[other] - offset_K[node])
+            heat_W[node] += flow_W
+            heat_W[other] -= flow_W
+        radiation = self.radiation_m2
+        for k in range(radiation.count):
+            node = radiation.node[k]
+            other = radiation.other[k]
+            here_K = self.absolute_K[node]
+            there_K = self.absolute_K[other]
+            # Factored, so that near-equal fourth powers are never subtracted.
+            cubed_K3 = (here_K * here_K + there_K * there_K) * (here_K + there_K)
+            conductance_W_K = radiation.strength.value[k] * cubed_K3
+            flow_W = conductance_W_K * (offset_K[other] - offset_K[node])
+            heat_W[node] += flow_W
+            heat_W[other] -= flow_W
+
+    def _linearise(self) -> None:
+        self.solver.reset(self.inertia_W_K)
+        conduction = self.conduction_W_K
+        for k in range(conduction.count):
+            both_W_K = conduction.strength.value[k]
+            self.solver.couple(conduction.node[k], conduction.edge[k], both_W_K, both_W_K)
+        radiation = self.radiation_m2
+        for k in range(radiation.count):
+            here_K = self.absolute_K[radiation.node[k]]
+            there_K = self.absolute_K[radiation.other[k]]
+            slope_W_K4 = 4.0 * radiation.strength.value[k]
+            self.solver.couple(
+                radiation.node[k],
+                radiation.edge[k],
+                slope_W_K4 * here_K * here_K * here_K,
+                slope_W_K4 * there_K * there_K * there_K,
+            )
+        self.solver.factor()
+
+    def _set_offset(self, node: int, offset_K: float) -> None:
+        self.offset_K[node] = offset_K
+        if self.radiation_m2.count > 0:
+            # A sigma point can lie below absolute zero; the floor keeps its radiation stable.
+            absolute_K = offset_K + (self.tuning.reference_C + ZERO_CELSIUS_K)
+            self.absolute_K[node] = max(absolute_K, COLDEST_K)

@@ -1,0 +1,1 @@
+"""What the two sides of each subsystem must agree on."""
