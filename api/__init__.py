@@ -6,7 +6,7 @@ Names are imported on first use, so that the command starts without NumPy.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 if TYPE_CHECKING:
     from sigmasat.ground.base.errors import BoardError as BoardError
@@ -14,23 +14,23 @@ if TYPE_CHECKING:
     from sigmasat.ground.base.errors import InputError as InputError
     from sigmasat.ground.base.errors import SigmasatError as SigmasatError
     from sigmasat.ground.base.status import Status as Status
-    from sigmasat.ground.link.uplink import uplink as uplink
-    from sigmasat.ground.link.xtce import dictionary as dictionary
     from sigmasat.ground.mission.examples import init as init
     from sigmasat.ground.mission.load import Mission as Mission
     from sigmasat.ground.mission.load import load_mission as load_mission
     from sigmasat.ground.studies.battery.ocv import make_ocv as make_ocv
     from sigmasat.ground.studies.battery.restarts import restarts as restarts
     from sigmasat.ground.studies.battery.sensitivity import sensitivity as sensitivity
-    from sigmasat.ground.studies.build.build import build as build
+    from sigmasat.ground.studies.build import build as build
     from sigmasat.ground.studies.calibrate.calibrate import calibrate as calibrate
     from sigmasat.ground.studies.campaign.campaign import campaign as campaign
+    from sigmasat.ground.studies.dictionary import dictionary as dictionary
     from sigmasat.ground.studies.export import export as export
     from sigmasat.ground.studies.forecast import forecast as forecast
     from sigmasat.ground.studies.run import estimate as estimate
     from sigmasat.ground.studies.run import run as run
     from sigmasat.ground.studies.simulate.simulate import simulate as simulate
     from sigmasat.ground.studies.tune.tune import tune as tune
+    from sigmasat.ground.studies.uplink import uplink as uplink
     from sigmasat.hil.bench.run import run_hil as run_hil
     from sigmasat.hil.boards.flash import flash as flash
     from sigmasat.hil.check.run import check as check
@@ -42,11 +42,11 @@ _HOMES = {
     "Mission": "ground.mission.load",
     "SigmasatError": "ground.base.errors",
     "Status": "ground.base.status",
-    "build": "ground.studies.build.build",
+    "build": "ground.studies.build",
     "calibrate": "ground.studies.calibrate.calibrate",
     "campaign": "ground.studies.campaign.campaign",
     "check": "hil.check.run",
-    "dictionary": "ground.link.xtce",
+    "dictionary": "ground.studies.dictionary",
     "estimate": "ground.studies.run",
     "export": "ground.studies.export",
     "flash": "hil.boards.flash",
@@ -59,7 +59,7 @@ _HOMES = {
     "run_hil": "hil.bench.run",
     "sensitivity": "ground.studies.battery.sensitivity",
     "tune": "ground.studies.tune.tune",
-    "uplink": "ground.link.uplink",
+    "uplink": "ground.studies.uplink",
     "simulate": "ground.studies.simulate.simulate",
 }
 

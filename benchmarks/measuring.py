@@ -9,7 +9,8 @@ from pathlib import Path
 import sigmasat
 from sigmasat.ground.base.rows import Rows
 from sigmasat.ground.bundle.board_files import bundle_files
-from sigmasat.ground.studies.build.build import BuildReport, write_files
+from sigmasat.ground.bundle.folder import write_files
+from sigmasat.ground.studies.build import BuildReport
 from sigmasat.ground.toolchain.architectures import ARCHITECTURES
 from sigmasat.ground.toolchain.program import make_program
 from sigmasat.hil.boards.local import micropython_command

@@ -8,7 +8,7 @@ import typer
 
 import sigmasat
 from sigmasat.cli import printing
-from sigmasat.cli.options import Baud, Json, MissionPath, Settings, Tier, load
+from sigmasat.cli.options import Baud, Flying, Json, MissionPath, Replaces, Settings, Tier, load
 
 
 def flash(
@@ -20,8 +20,14 @@ def flash(
     force: Annotated[bool, typer.Option("--force", help="Replace another main.py.")] = False,
     as_json: Json = False,
     settings: Settings = None,
+    output: Annotated[
+        Path | None,
+        typer.Option("-o", "--output", help="The record's folder. Default: among your data."),
+    ] = None,
+    replaces: Replaces = None,
+    flying: Flying = None,
 ) -> None:
-    """Build for a board, copy, verify, self-test, and only then activate."""
+    """Build for a board, copy, verify, self-test, record, and only then activate."""
     report = sigmasat.flash(
         load(mission, settings),
         port,
@@ -30,6 +36,9 @@ def flash(
         main=main,
         force=force,
         progress=lambda stage: print(f"flash: {stage}", file=sys.stderr),
+        output=output,
+        replaces=replaces,
+        flying=load(flying, None) if flying else None,
     )
     printing.show(report, as_json)
 

@@ -11,13 +11,15 @@ from sigmasat.cli import printing
 from sigmasat.cli.options import (
     EXIT_FAILED,
     Baud,
+    Bundle,
     Json,
-    MissionPath,
+    OptionalMission,
     Plot,
     Report,
     Settings,
     Tier,
-    load,
+    load_flown,
+    mission_and_file,
 )
 
 _FAULT_HELP = (
@@ -27,7 +29,7 @@ _FAULT_HELP = (
 
 
 def hil(
-    mission: MissionPath,
+    mission: OptionalMission = None,
     telemetry: Annotated[Path | None, typer.Argument(help="Default: a simulated plant.")] = None,
     port: Annotated[str | None, typer.Option(help="Default: a local MicroPython.")] = None,
     baud: Baud = 115200,
@@ -40,15 +42,17 @@ def hil(
     report: Report = None,
     as_json: Json = False,
     settings: Settings = None,
+    bundle: Bundle = None,
 ) -> None:
     """Step a board, the replay and the twin together over serial, and compare them."""
     from sigmasat.hil.bench.faults import parse_faults
     from sigmasat.hil.bench.junit import reporting_errors
     from sigmasat.hil.bench.run import check_outputs
 
+    mission, telemetry = mission_and_file(mission, telemetry, bundle)
     check_outputs([record, junit, plot, report], [mission, telemetry])
-    with reporting_errors(junit, mission.name):
-        loaded, faults = load(mission, settings), parse_faults(fault or [])
+    with reporting_errors(junit, (mission or bundle or Path()).name):
+        loaded, faults = load_flown(mission, bundle, settings), parse_faults(fault or [])
     with printing.progress_bar("hil") as progress:
         found = sigmasat.run_hil(
             loaded,
@@ -63,6 +67,7 @@ def hil(
             plot=plot,
             report=report,
             progress=progress,
+            bundle=bundle,
         )
     printing.warn_of_flags(found.flags, found.steps)
     printing.show(found if as_json else _readable(vars(found), found.checks), as_json)

@@ -10,12 +10,15 @@ import sigmasat
 from sigmasat.cli import battery, campaign, check, flash, hil, printing, tune
 from sigmasat.cli.options import (
     EXIT_BAD_INPUT,
+    Bundle,
     Engine,
+    Flying,
     Json,
     MissionOutput,
     MissionPath,
     Output,
     Plot,
+    Replaces,
     Report,
     Settings,
     Telemetry,
@@ -146,23 +149,35 @@ def build(
     output: Annotated[Path, typer.Option("-o", "--output", help="The folder to write to.")],
     as_json: Json = False,
     settings: Settings = None,
+    replaces: Replaces = None,
+    flying: Flying = None,
 ) -> None:
-    """Make a board's bundle and its C, and report what it costs."""
-    printing.show(sigmasat.build(load(mission, settings), arch, output), as_json)
+    """Make a board's bundle, its C and its record, and report what it costs."""
+    old = load(flying, None) if flying else None
+    report = sigmasat.build(load(mission, settings), arch, output, replaces=replaces, flying=old)
+    printing.show(report, as_json)
 
 
 @app.command()
 def uplink(
     mission: MissionPath,
     output: Output,
-    flying: Annotated[Path | None, typer.Option(help="The mission on the board now.")] = None,
+    flying: Flying = None,
     settings: Settings = None,
+    bundle: Bundle = None,
 ) -> None:
     """Write the commands that give a board this mission's noise, gates, calibration and orbit."""
     frames = sigmasat.uplink(
-        load(mission, settings), output, flying=load(flying, None) if flying else None
+        load(mission, settings),
+        output,
+        flying=load(flying, None) if flying else None,
+        bundle=bundle,
     )
     print(f"{len(frames)} frames, {sum(map(len, frames))} bytes")
+    if bundle:
+        print(f"They suit {frames.suits}. Its mission hash becomes {frames.mission_hash}.")
+    else:
+        printing.warn_of([f"these frames suit {frames.suits}"])
 
 
 hil.register(app)

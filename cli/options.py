@@ -21,6 +21,16 @@ Report = Annotated[Path | None, typer.Option(help="Also write a report, to an .h
 MissionOutput = Annotated[Path | None, typer.Option("-o", "--output", help="Write the mission.")]
 Baud = Annotated[int, typer.Option(min=1, help="The port's speed.")]
 Tier = Annotated[str | None, typer.Option(help="native or source. Default: native if it can.")]
+OptionalMission = Annotated[
+    Path | None, typer.Argument(help="A mission's TOML file. With --bundle, by default its own.")
+]
+Bundle = Annotated[
+    Path | None, typer.Option(metavar="DIR", help="The board's build, as build or flash wrote it.")
+]
+Replaces = Annotated[
+    Path | None, typer.Option(metavar="DIR", help="An older build, to start from its checkpoints.")
+]
+Flying = Annotated[Path | None, typer.Option(help="The mission on the board now.")]
 Json = Annotated[bool, typer.Option("--json", help="Print the report as JSON.")]
 Settings = Annotated[
     list[str] | None,
@@ -32,3 +42,24 @@ def load(path: Path, settings: list[str] | None) -> sigmasat.Mission:
     from sigmasat.ground.mission.overrides import parse_assignments
 
     return sigmasat.load_mission(path, parse_assignments(settings or []))
+
+
+def load_flown(
+    path: Path | None, bundle: Path | None, settings: list[str] | None
+) -> sigmasat.Mission | None:
+    """None where the API will find the mission in the bundle's record."""
+    if path is None and settings:
+        from sigmasat.ground.bundle.flown import mission_of
+        from sigmasat.ground.bundle.folder import read_record
+
+        path = mission_of(read_record(bundle) if bundle else None, None).path
+    return load(path, settings) if path else None
+
+
+def mission_and_file(
+    first: Path | None, second: Path | None, bundle: Path | None
+) -> tuple[Path | None, Path | None]:
+    """With a bundle the mission may be left out, and one argument is then the other file."""
+    if bundle and first and not second and first.suffix.lower() != ".toml":
+        return None, first
+    return first, second

@@ -26,7 +26,8 @@ def show(report: Any, as_json: bool) -> None:
     facts = {k: v for k, v in facts.items() if not hasattr(v, "tolist") or v.ndim == 0}
     facts |= facts.pop("keys", {})
     if "passed" in facts:
-        print("PASSED" if facts.pop("passed") else "FAILED")
+        usual = "PASSED" if facts.pop("passed") else "FAILED"
+        print(facts.pop("verdict", usual))
     width = max(map(len, facts))
     for name, value in facts.items():
         print(f"{name:{width}}  {_text(value)}")

@@ -38,7 +38,9 @@ class Disagreement:
 
 
 class Comparison:
-    def __init__(self, design: Design) -> None:
+    def __init__(self, design: Design, is_exact: bool = True, twin_judges: bool = True) -> None:
+        """The source tier is not exact, and the twin judges only the code that it mirrors."""
+        self.is_exact, self.twin_judges = is_exact, twin_judges
         self._names = [name + suffix for suffix in ("", "_sigma") for name in design.outputs]
         self._names += [f"{estimator.name}_status" for estimator in design.estimators]
         self.steps = 0
@@ -47,6 +49,10 @@ class Comparison:
         self.first_against: dict[str, Disagreement] = {}
         self._settling_gap = 0.0
         self._settled_gap: float | None = None
+
+    @property
+    def needs_replay(self) -> bool:
+        return self.is_exact or not self.twin_judges
 
     @property
     def max_sigma_gap(self) -> float:
@@ -60,14 +66,16 @@ class Comparison:
         gaps = sigma_gaps(board, twin)
         settled = self.steps + np.arange(len(rows)) >= SETTLING_STEPS
         tolerance = np.where(settled, TOLERANCE_SIGMA, SETTLING_TOLERANCE_SIGMA)[:, None]
-        flags_differ = (board.statuses ^ twin.statuses) & ~ROUNDING_FLAGS != 0
         found: list[Disagreement] = []
-        if replay:
+        if replay and not self.is_exact:
+            found += self._first(rows, _beyond(tolerance, board, replay), "replay", board, replay)
+        elif replay:
             differs = _table(board).view(np.int64) != _table(replay).view(np.int64)
             self.bit_exact = self.bit_exact is not False and not differs.any()
             found += self._first(rows, differs, "replay", board, replay)
-        found += self._first(rows, np.c_[gaps > tolerance, flags_differ], "twin", board, twin)
-        self.first = self.first or min(found, key=lambda each: each.step, default=None)
+        found += self._first(rows, _beyond(tolerance, board, twin), "twin", board, twin)
+        judging = (each for each in found if self.twin_judges or each.against != "twin")
+        self.first = self.first or min(judging, key=lambda each: each.step, default=None)
         self.first_against = {each.against: each for each in found} | self.first_against
         worst: Floats = gaps.max(axis=1)
         self._settling_gap = max(self._settling_gap, float(worst[~settled].max(initial=0.0)))
@@ -93,6 +101,18 @@ class Comparison:
                 float(_table(other)[row, column]),
                 float(gaps[column]) if column < len(gaps) else None,
             )
+
+
+def other_code_warning(what: str) -> str:
+    return (
+        f"the board runs other code than this release's twin mirrors, and the twin {what}: "
+        "only the replay of the record judges the board"
+    )
+
+
+def _beyond(tolerance: Floats, board: Estimates, other: Estimates) -> np.ndarray:
+    flags_differ = (board.statuses ^ other.statuses) & ~ROUNDING_FLAGS != 0
+    return np.hstack([sigma_gaps(board, other) > tolerance, flags_differ])
 
 
 def sigma_gaps(board: Estimates, other: Estimates) -> Floats:

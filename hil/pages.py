@@ -17,12 +17,12 @@ def write_comparison_page(
     path: Path,
     subject: str,
     history: History,
-    passed: bool,
+    headline: str,
     statement: str,
     reasons: list[str],
     parts: list[Element | None],
 ) -> None:
-    headline, kind = ("PASSED", "good") if passed else ("FAILED", "bad")
+    kind = {"PASSED": "good", "FAILED": "bad"}.get(headline, "doubt")
     verdict = Verdict(headline, kind, subject, statement, reasons)
     write_page(path, verdict, parts, axis_note(history))
 
@@ -51,7 +51,16 @@ def against_twin(history: History, report: object) -> Element:
         chart.line(limit, limit, "limit")
         chart.line(gaps, gaps, "value")
         content.append(chart.figure("board less twin (sigmas)"))
-    told = ("passed", "flags", "checks", "warnings", "spans", "trace", "unexpected_resets")
+    told = (
+        "passed",
+        "flags",
+        "checks",
+        "warnings",
+        "spans",
+        "trace",
+        "unexpected_resets",
+        "needs_bundle",
+    )
     facts = ((k, _fact(v)) for k, v in vars(report).items() if k not in told and v is not None)
     listed = [tag("span", f"{k} ", tag("b", v)) for k, v in facts if v]
     return section("Board against twin", note, *content, tag("p", *listed, kind="facts"))

@@ -15,3 +15,11 @@ def engine(request):
 def pytest_runtest_setup(item):
     if item.get_closest_marker("measured") and not os.environ.get("SIGMASAT_DATA"):
         pytest.skip("SIGMASAT_DATA is not set, so the measured data cannot be found")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _own_data_folder(tmp_path_factory):
+    """`flash` keeps its records among the user's data."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("XDG_DATA_HOME", str(tmp_path_factory.mktemp("data")))
+        yield

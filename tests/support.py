@@ -10,11 +10,13 @@ import tomlkit
 
 import sigmasat
 from sigmasat.ground.bundle.board_files import bundle_files
-from sigmasat.ground.studies.build.build import write_files
+from sigmasat.ground.bundle.folder import write_files
+from sigmasat.ground.toolchain import program
 from sigmasat.ground.toolchain.architectures import ARCHITECTURES
 from sigmasat.ground.toolchain.compiler import compile_for_host
 from sigmasat.ground.toolchain.program import make_program
 from sigmasat.ground.toolchain.replay import load_library
+from sigmasat.ground.toolchain.subset import library
 from sigmasat.ground.toolchain.subset.library import Library, Source
 from sigmasat.ground.toolchain.subset.translator import translate
 from sigmasat.ground.toolchain.subset.values import leaves, size_bytes
@@ -92,3 +94,19 @@ REORDERED = (
     "parameters[RD_OHM] * current_A * self.cold_factor",
     "self.cold_factor * current_A * parameters[RD_OHM]",
 )
+BATTERY_MODEL = "sigmasat.onboard.subsystems.battery.model"
+
+
+def edit_flight_code(monkeypatch, module, *pairs):
+    """Until the test ends, the installed flight code is as a later release might have it."""
+    real = library.installed_source
+    text = real(module).text
+    for old, new in pairs:
+        assert old in text
+        text = text.replace(old, new)
+
+    def edited(name):
+        return Source(real(name).path, text) if name == module else real(name)
+
+    for holder in (library, program):
+        monkeypatch.setattr(holder, "installed_source", edited)

@@ -152,6 +152,8 @@ class EstimatorDesign:
     reported: tuple[str, ...] = ()  # the model's own outputs
     innovation_names: tuple[str, ...] = ()  # if they are not the sensors' columns
     needs_clock: bool = False
+    # The keys of its section that, if changed, would change what its states' values mean.
+    basis: Mapping[str, object] = field(default_factory=dict)
     commands: tuple[str, ...] = ()  # the outputs that act on the plant
     fleeting_inputs: str = ""  # what a user calls its inputs, if their last values are no forecast
     # Each is made from the board's design, this one, and the name of the telemetry's source.
@@ -234,6 +236,16 @@ class FileFormat:
 
 
 @dataclass(frozen=True)
+class PacketNames:
+    """What a board's packets hold, in order, and the unit of their time."""
+
+    estimators: tuple[str, ...]
+    readings: tuple[str, ...]
+    estimates: tuple[str, ...]
+    tick_s: float
+
+
+@dataclass(frozen=True)
 class Design:
     estimators: tuple[EstimatorDesign, ...]
     readings: tuple[Reading, ...]
@@ -257,6 +269,11 @@ class Design:
     @property
     def commands(self) -> tuple[str, ...]:
         return tuple(name for estimator in self.estimators for name in estimator.commands)
+
+    @property
+    def names(self) -> PacketNames:
+        estimators = tuple(each.name for each in self.estimators)
+        return PacketNames(estimators, self.columns, self.outputs, self.tick_s)
 
     def places(self, channels: tuple[Input, ...] | tuple[Sensor, ...]) -> tuple[int, ...]:
         """Where each channel is in a row of readings."""

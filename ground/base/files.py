@@ -59,6 +59,16 @@ def reading_text(
             raise InputError(f"{path}: this is not {expected} text: save it as UTF-8") from None
 
 
+def read_whole_bytes(path: Path) -> bytes:
+    try:
+        with path.open("rb") as file:
+            data = file.read(MOST_TEXT_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"{path}: cannot read it: {error.strerror}") from None
+    refuse_larger(path, len(data), MOST_TEXT_BYTES, "such a file")
+    return data
+
+
 def _marked_encoding(start: bytes) -> str | None:
     for mark, encoding in _MARKS.items():
         if start.startswith(mark):

@@ -6,11 +6,13 @@ from collections.abc import Iterable, Sequence
 from importlib.resources import files
 from types import ModuleType
 
+from sigmasat.ground.bundle.inheritance import Inheritance
 from sigmasat.ground.toolchain.compiler import EXACT_FLAGS
 from sigmasat.ground.toolchain.program import Program
 from sigmasat.ground.toolchain.subset.translator import ENTRY_SIGNATURE
 from sigmasat.shared import calls, status
 
+C_SOURCE, C_EXAMPLE = "sigmasat.c", "sigmasat_example.c"
 C_FLAGS = (*EXACT_FLAGS, "-fwrapv")
 _BUFFERS = {
     "READINGS": "board.readings",
@@ -96,23 +98,50 @@ static inline int sigmasat_start(sigmasat_memory *memory) {{
     sigmasat_call(memory, SIGMASAT_CALL_LOADED, 0, 0);
     return 1;
 }}
-
+{inherit}
 #ifdef __cplusplus
 }}
 #endif
 #endif
 """
+_INHERIT = """
+#define SIGMASAT_REPLACED_MISSION_HASH {mission_hash}
+#define SIGMASAT_REPLACED_IMAGE_BYTES {image_bytes}
+
+/* After sigmasat_start(): takes over the state in an image that the replaced build saved. */
+static inline void sigmasat_inherit(sigmasat_memory *memory, const uint8_t *old_image) {{
+    /* The first old word, the first new word and the count. */
+    static const uint32_t copies[][3] = {{
+{copies}
+    }};
+    /* It ends with a scale of 0. */
+    static const struct {{ uint32_t word; float scale, shift; }} conversions[] = {{
+{conversions}
+    }};
+    uint8_t *image = sigmasat_bytes(memory, SIGMASAT_AT_IMAGE);
+    for (size_t k = 0; k < sizeof copies / sizeof copies[0]; k++) {{
+        memcpy(image + 4 * copies[k][1], old_image + 4 * copies[k][0], 4 * copies[k][2]);
+    }}
+    for (size_t k = 0; conversions[k].scale != 0.0f; k++) {{
+        float value;
+        memcpy(&value, image + 4 * conversions[k].word, 4);
+        value = value * conversions[k].scale + conversions[k].shift;
+        memcpy(image + 4 * conversions[k].word, &value, 4);
+    }}
+    sigmasat_call(memory, SIGMASAT_CALL_RESTORE, 0, 0);
+}}
+"""
 
 
-def c_files(program: Program) -> dict[str, bytes]:
+def c_files(program: Program, inheritance: Inheritance | None) -> dict[str, bytes]:
     return {
-        "sigmasat.c": program.code.c_source.encode(),
-        "sigmasat.h": header(program).encode(),
-        "sigmasat_example.c": (files("sigmasat.examples") / "flight_loop.c").read_bytes(),
+        C_SOURCE: program.code.c_source.encode(),
+        "sigmasat.h": header(program, inheritance).encode(),
+        C_EXAMPLE: (files("sigmasat.examples") / "flight_loop.c").read_bytes(),
     }
 
 
-def header(program: Program) -> str:
+def header(program: Program, inheritance: Inheritance | None = None) -> str:
     design = program.design
     buffers = {name: program.layout.field(path) for name, path in _BUFFERS.items()}
     facts = {
@@ -131,15 +160,33 @@ def header(program: Program) -> str:
         _constants("CALL", calls),
         _constants("FLAG", status),
     )
-    # In hexadecimal, so that no compiler rounds them.
-    tuning = ", ".join(re.sub(r"\.?0*p", "p", each.hex()) + "f" for each in program.tuning)
     return _HEADER.format(
         flags=" ".join(C_FLAGS),
         definitions="\n\n".join(sections),
         signature=ENTRY_SIGNATURE,
         count=len(program.tuning),
-        tuning=textwrap.indent(textwrap.fill(tuning, 92, break_on_hyphens=False), 8 * " "),
+        tuning=_listed(map(_float, program.tuning)),
+        inherit=_inherit(inheritance) if inheritance else "",
     )
+
+
+def _inherit(inheritance: Inheritance) -> str:
+    conversions = [*sorted(inheritance.conversions.items()), (0, (0.0, 0.0))]
+    return _INHERIT.format(
+        mission_hash=_string(inheritance.mission_hash.hex()),
+        image_bytes=inheritance.image_bytes,
+        copies=_listed(f"{{{old},{new},{count}}}" for old, new, count in inheritance.copies()),
+        conversions=_listed(f"{{{k},{_float(a)},{_float(b)}}}" for k, (a, b) in conversions),
+    )
+
+
+def _float(value: float) -> str:
+    """In hexadecimal, so that no compiler rounds a float32."""
+    return re.sub(r"\.?0*p", "p", value.hex()) + "f"
+
+
+def _listed(entries: Iterable[str]) -> str:
+    return textwrap.indent(textwrap.fill(", ".join(entries), 92, break_on_hyphens=False), 8 * " ")
 
 
 def _defines(pairs: Iterable[tuple[str, object]]) -> str:

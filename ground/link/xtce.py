@@ -1,16 +1,14 @@
-"""Writes a mission's packet dictionary as XTCE 1.2, for a ground station's software."""
+"""A mission's packets and commands as XTCE 1.2."""
 
 import re
 from dataclasses import dataclass
-from pathlib import Path
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element, SubElement
 
-from sigmasat.ground.base.files import PathLike, refuse_overwrite, replacing
+from sigmasat.ground.base.design import PacketNames
 from sigmasat.ground.base.status import Status
 from sigmasat.ground.link.packets import HEALTH_LAYOUT
-from sigmasat.ground.mission.load import Mission
-from sigmasat.ground.toolchain.program import Program, make_program
+from sigmasat.ground.toolchain.layout import Layout, word_count
 from sigmasat.shared import protocol
 
 NAMESPACE = "http://www.omg.org/spec/XTCE/20180204"
@@ -36,35 +34,31 @@ _CRC = Entry("crc", "Unsigned", 16, "CRC-16/CCITT-FALSE of all the bytes before 
 Packets = dict[str, tuple[int, list[Entry]]]  # by name: the APID and the data
 
 
-def dictionary(mission: Mission, output: PathLike) -> None:
-    """Writes the XTCE of every telemetry packet and command."""
-    refuse_overwrite(Path(output), *mission.files())
-    program = make_program(mission.design)
-    note = f"sigmasat protocol {protocol.PROTOCOL_VERSION}, mission {program.mission_hash.hex()}"
-    root = Element("SpaceSystem", xmlns=NAMESPACE, name=_legal(f"sigmasat_{mission.path.stem}"))
+def xtce(name: str, names: PacketNames, layout: Layout, mission_hash: bytes) -> bytes:
+    note = f"sigmasat protocol {protocol.PROTOCOL_VERSION}, mission {mission_hash.hex()}"
+    root = Element("SpaceSystem", xmlns=NAMESPACE, name=_legal(f"sigmasat_{name}"))
     root.set("shortDescription", note)
-    _write_telemetry(SubElement(root, "TelemetryMetaData"), _telemetry(program))
-    _write_commands(SubElement(root, "CommandMetaData"), _commands(program))
+    _write_telemetry(SubElement(root, "TelemetryMetaData"), _telemetry(names, layout))
+    _write_commands(SubElement(root, "CommandMetaData"), _commands(names))
     ElementTree.indent(root)
-    with replacing(Path(output)) as draft:
-        draft.write_bytes(ElementTree.tostring(root, "UTF-8", xml_declaration=True) + b"\n")
+    text: bytes = ElementTree.tostring(root, "UTF-8", xml_declaration=True)
+    return text + b"\n"
 
 
-def _telemetry(program: Program) -> Packets:
-    design = program.design
-    clock = [Entry("steps", "Unsigned", 32), Entry("ticks", "Unsigned", 32, f"{design.tick_s:g} s")]
+def _telemetry(names: PacketNames, layout: Layout) -> Packets:
+    clock = [Entry("steps", "Unsigned", 32), Entry("ticks", "Unsigned", 32, f"{names.tick_s:g} s")]
     health = [
         Entry(name, "Bytes" if kind.kind == "V" else "Unsigned", 8 * kind.itemsize)
         for name, kind in ((name, HEALTH_LAYOUT[name]) for name in HEALTH_LAYOUT.names or ())
     ]
-    estimates = [Entry(f"{each.name}_status", "Unsigned", 16, _FLAGS) for each in design.estimators]
-    estimates += _floats([name + end for name in design.outputs for end in ("", "_sigma")])
+    estimates = [Entry(f"{each}_status", "Unsigned", 16, _FLAGS) for each in names.estimators]
+    estimates += _floats([name + end for name in names.estimates for end in ("", "_sigma")])
     inputs = [
         Entry(f"{row}_{each.name}", each.kind, each.bits, each.note)
         for row in range(protocol.RECENT_ROWS)
-        for each in [*clock, *_floats(list(design.columns))]
+        for each in [*clock, *_floats(list(names.readings))]
     ]
-    state_bits = 32 * sum(field.count for field in program.layout.state)
+    state_bits = 32 * word_count(layout.state)
     state = [Entry("code_id", "Unsigned", 32), Entry("image", "Bytes", state_bits)]
     outcome = "0 accepted, 1 made for another mission, 2 incomplete, 3 out of range"
     return {
@@ -78,8 +72,8 @@ def _telemetry(program: Program) -> Packets:
     }
 
 
-def _commands(program: Program) -> Packets:
-    step = [Entry("ticks", "Unsigned", 32), *_floats(list(program.design.columns))]
+def _commands(names: PacketNames) -> Packets:
+    step = [Entry("ticks", "Unsigned", 32), *_floats(list(names.readings))]
     values = [Entry(f"value_{k}", "Float", 32) for k in range(protocol.STAGE_VALUES)]
     fixed_hash = Entry("fixed_hash", "Unsigned", 16 * protocol.FIXED_HASH_WORDS)
     return {

@@ -1,11 +1,14 @@
 """Writes a changed copy of a mission file, with its comments and layout."""
 
 import os
+import tomllib
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import tomlkit
+from tomlkit.exceptions import TOMLKitError
 from tomlkit.items import Comment, InlineTable, Table, Whitespace
 
 from sigmasat.ground.base.files import reading_text, replacing
@@ -15,8 +18,6 @@ from sigmasat.ground.mission.load import Mission, load_mission
 
 def write_mission(mission: Mission, changes: Mapping[tuple[str, ...], Any], output: Path) -> None:
     """What --set changed is written too, and paths are made to hold from the new place."""
-    with reading_text(mission.path, lenient=True) as file:
-        document = tomlkit.parse(file.read())
     files = {path.resolve() for path in mission.files()}
 
     def moved(value: Any) -> Any:
@@ -35,22 +36,47 @@ def write_mission(mission: Mission, changes: Mapping[tuple[str, ...], Any], outp
         for name in tables:
             holder = holder.setdefault(name, {})
         holder[key] = value
-    _update(document, wanted)
-    text = tomlkit.dumps(document)
-    # Editing in place can misplace a key among dotted ones; the values matter more than the layout.
-    if _values_of(text) != wanted:
-        text = tomlkit.dumps(wanted)
+    data = mission_bytes(mission.path, wanted)
     with replacing(output) as draft:
-        # A comment in another code page keeps its bytes.
-        draft.write_text(text, encoding="utf-8", errors="surrogateescape")
+        draft.write_bytes(data)
         if draft.is_file():
             load_mission(draft)
 
 
+def mission_bytes(original: Path, keys: dict[str, Any]) -> bytes:
+    """A mission file with these keys, and with the original's comments if it is still there."""
+    wanted, text = _without_none(keys), ""
+    if original.is_file():
+        with reading_text(original, lenient=True) as file, suppress(TOMLKitError):
+            document = tomlkit.parse(file.read())
+            _update(document, wanted)
+            text = tomlkit.dumps(document)
+    # Editing in place can misplace a key among dotted ones; the values matter more than the layout.
+    if not _is_same(_values_of(text), wanted):
+        text = tomlkit.dumps(wanted)
+    # A comment in another code page keeps its bytes.
+    return text.encode("utf-8", "surrogateescape")
+
+
+def _without_none(value: Any) -> Any:
+    """An override of None means a key's default, and TOML has no word for it."""
+    if isinstance(value, dict):
+        return {key: _without_none(each) for key, each in value.items() if each is not None}
+    return [*map(_without_none, value)] if isinstance(value, list) else value
+
+
+def _is_same(found: Any, wanted: Any) -> bool:
+    """The order of named tables counts: it is that of the states, and of fusing the sensors."""
+    if not isinstance(wanted, dict) or found != wanted:
+        return bool(found == wanted)
+    tables = [[key for key in each if isinstance(each[key], dict)] for each in (found, wanted)]
+    return tables[0] == tables[1] and all(_is_same(found[key], wanted[key]) for key in tables[0])
+
+
 def _values_of(text: str) -> Any:
     try:
-        return tomlkit.parse(text).unwrap()
-    except tomlkit.exceptions.TOMLKitError:
+        return tomllib.loads(text)
+    except tomllib.TOMLDecodeError:
         return None
 
 

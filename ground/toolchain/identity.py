@@ -34,6 +34,10 @@ def code_digest(c_source: str, layout: Layout) -> bytes:
     return _digest(" ".join(_without_names(c_source)), named)
 
 
+def does_the_same(c_source: str, other: str) -> bool:
+    return list(_without_names(c_source)) == list(_without_names(other))
+
+
 def code_id_of(digest: bytes, layout: Layout) -> int:
     code = int.from_bytes(digest) % (1 << _CODE_BITS)
     return _TAGGED | _state_tag(layout.state) << _CODE_BITS | code

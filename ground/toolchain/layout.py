@@ -4,6 +4,7 @@ A layout is plain data, so that a record can keep it when the source has moved o
 """
 
 import math
+import re
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -100,3 +101,8 @@ def packed(fields: Iterable[Field]) -> Iterator[tuple[Field, slice]]:
 
 def word_count(fields: Iterable[Field]) -> int:
     return sum(field.count for field in fields)
+
+
+def short_name(path: str) -> str:
+    """A field's path for a message: within its estimator, and without the word tuning."""
+    return re.sub(r"^board\.(estimators\[\d+\]\.)?|tuning\.", "", path)

@@ -98,6 +98,6 @@ class Machine(ABC):
         field = "anomalies" if is_ensemble else "root"
         buffer = self.program.layout.field(f"board.estimators[{estimator}].filter.{field}")
         stored = np.frombuffer(self.read(buffer.offset_bytes, buffer.size_bytes), "<f4")
-        rows = stored.astype(np.float64).reshape(buffer.count, -1)
+        rows = stored.astype(np.float64).reshape(buffer.shape)
         covariance: Floats = np.cov(rows) if is_ensemble else rows.T @ rows
         return np.atleast_2d(covariance)

@@ -18,6 +18,10 @@ _CHECKS = {
 def write_hil_page(path: Path, subject: str, history: History, report: HilReport) -> None:
     failed = [f"{name}: {cause}" for name, cause in report.checks.items() if cause]
     held = [_CHECKS.get(name, name) for name, cause in report.checks.items() if not cause]
+    if report.bit_exact is None:
+        held = [
+            each.replace("equals the replay bit for bit", "agrees with the replay") for each in held
+        ]
     statement = f"In {report.steps:,} steps, {'; '.join(held)}."
     if failed:
         statement = (
@@ -25,5 +29,5 @@ def write_hil_page(path: Path, subject: str, history: History, report: HilReport
         )
     parts = [against_twin(history, report), *filter_health(history, "the board's")]
     write_comparison_page(
-        path, subject, history, report.passed, statement, [*failed, *report.warnings], parts
+        path, subject, history, report.verdict, statement, [*failed, *report.warnings], parts
     )

@@ -27,4 +27,8 @@ class HilReport:
     fault_seed: int | None
     unexpected_resets: list[Reset]
     checks: dict[str, str | None]  # each that applies, and why it failed if it did
-    warnings: tuple[str, ...] = ()  # about the telemetry file
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def verdict(self) -> str:
+        return "PASSED" if self.passed else "FAILED"

@@ -1,48 +1,45 @@
 """Steps a board, the replay and the twin through the same telemetry."""
 
 import time
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import ExitStack
-from dataclasses import asdict, replace
+from dataclasses import asdict
 from pathlib import Path
 
-import numpy as np
-
-from sigmasat.ground.base.arrays import Floats
-from sigmasat.ground.base.errors import BoardError, InputError
+from sigmasat.ground.base.errors import InputError
 from sigmasat.ground.base.files import PathLike, refuse_overwrite
 from sigmasat.ground.base.rows import BLOCK_ROWS, Rows
-from sigmasat.ground.bundle.board_files import bundle_files
-from sigmasat.ground.link.packets import Packet, PacketCodec, parse_frame
+from sigmasat.ground.bundle.board_files import adapted, bundle_files
+from sigmasat.ground.bundle.flown import Flown, flown, mission_of
+from sigmasat.ground.bundle.folder import read_record
+from sigmasat.ground.bundle.record import Record
 from sigmasat.ground.mission.load import Mission
 from sigmasat.ground.mission.readings import for_telemetry, read_telemetry
 from sigmasat.ground.report.history import History
 from sigmasat.ground.report.markup import check_report_path
 from sigmasat.ground.report.plots import Trace, check_plot_path, plot_estimates
-from sigmasat.ground.report.summary import FlagCounts
 from sigmasat.ground.studies.simulate.simulate import simulated_rows, simulation_of
-from sigmasat.ground.toolchain.program import Program
-from sigmasat.ground.toolchain.replay import Replay
+from sigmasat.ground.toolchain.architectures import Architecture
+from sigmasat.ground.toolchain.layout import short_name
 from sigmasat.ground.toolchain.sizing import program_within
-from sigmasat.ground.twin.runtime.board import Twin
-from sigmasat.hil.bench.faults import Faults, FaultySensors
+from sigmasat.hil.bench.faults import Faults
 from sigmasat.hil.bench.junit import reporting_errors, write_junit
+from sigmasat.hil.bench.loop import Loop, Progress
 from sigmasat.hil.bench.page import write_hil_page
-from sigmasat.hil.bench.recording import Recorder, recording
+from sigmasat.hil.bench.recording import recording
 from sigmasat.hil.bench.report import HilReport
 from sigmasat.hil.bench.session import Session, deployed, forget
 from sigmasat.hil.boards.firmware import architecture_for, check_tier
 from sigmasat.hil.boards.local import local_board
 from sigmasat.hil.boards.repl import Repl, connect
 from sigmasat.hil.boards.slots import Flashed, flashed_bundle
-from sigmasat.hil.comparison import Comparison
+from sigmasat.hil.comparison import Comparison, other_code_warning
 
-Progress = Callable[[int, int], None]
-_BATCH_ROWS = 64
+_MOST_NAMED = 6
 
 
 def run_hil(
-    mission: Mission,
+    mission: Mission | None,
     telemetry: PathLike | None = None,
     *,
     port: str | None = None,
@@ -55,21 +52,28 @@ def run_hil(
     plot: PathLike | None = None,
     report: PathLike | None = None,
     progress: Progress | None = None,
+    bundle: PathLike | None = None,
 ) -> HilReport:
     """Checks a board, by default a local MicroPython, on telemetry that is by default simulated.
 
     The tier is native where the board can load it. `progress` gets the steps done and in all.
+    The board gets the build in the folder `bundle`, or else one by the installed flight code.
     """
-    check_outputs([record, junit, plot, report], [mission.path, telemetry])
-    start_s = time.monotonic()
+    outputs, start_s = [record, junit, plot, report], time.monotonic()
+    check_outputs(outputs, [mission.path if mission else None, telemetry])
+    name = (mission.path if mission else Path(bundle or "")).name
+    with reporting_errors(Path(junit) if junit else None, name):
+        built = None if bundle is None else read_record(bundle)
+        mission = mission_of(built, mission)
+    check_outputs(outputs, [*mission.files(), *(built.files if built else ())])
     with reporting_errors(Path(junit) if junit else None, mission.path.name):
         check_plot_path(plot)
         check_report_path(report, *mission.files())
         chosen = Faults(faults, fault_seed)
-        mission = for_telemetry(mission, telemetry) if telemetry else mission
+        mission = for_telemetry(mission, telemetry) if telemetry and not built else mission
         history = History(mission.design) if report else None
         found, trace = run_bench(
-            mission, telemetry, port, baud, tier, chosen, record, progress, history
+            mission, telemetry, port, baud, tier, chosen, record, progress, history, built
         )
         source = Path(telemetry).name if telemetry else "simulated telemetry"
         subject = f"{mission.path.name} on {source}: {found.runtime}, {found.tier} tier"
@@ -106,8 +110,12 @@ def run_bench(
     record: PathLike | None,
     progress: Progress | None,
     history: History | None,
+    built: Record | None = None,
 ) -> tuple[HilReport, Trace]:
     check_tier(tier)
+    if built and tier not in (None, built.tier):
+        raise InputError(f"{built.folder}: this build is of the {built.tier} tier, not the {tier}")
+    board = flown(mission, built) if built else None
     # A file is read through first, so that a bad row does not end a long run.
     warnings: list[str] = []
     if telemetry:
@@ -120,14 +128,20 @@ def run_bench(
         path = stack.enter_context(local_board()) if port is None else port
         repl = stack.enter_context(connect(path, baud))
         firmware = repl.firmware()
-        architecture = architecture_for(path, firmware, tier)
-        program = program_within(
-            mission.design, architecture, firmware.heap_bytes, "the board's heap"
-        )
+        architecture = architecture_for(path, firmware, built.tier if built else tier)
+        limit = firmware.heap_bytes, "the board's heap"
+        program = board.program if board else program_within(mission.design, architecture, *limit)
         tier = "native" if architecture else "source"
         is_flashed = port is not None and _flashed(repl) == Flashed(program.mission_hash, tier)
-        files = {} if is_flashed else bundle_files(program, architecture)
-        bench = _Bench(program, architecture is not None, faults, recorder, history)
+        files: dict[str, bytes] = {}
+        if not is_flashed and board:
+            files = _recorded_files(board, architecture, warnings)
+        elif not is_flashed:
+            files = bundle_files(program, architecture)
+        comparison = Comparison(
+            mission.design, bool(architecture), not board or board.is_installed_code
+        )
+        bench = Loop(program, comparison, faults, recorder, history)
         session = stack.enter_context(deployed(repl, files, program.mission_hash, faults))
         if recorder and session.greeting:
             recorder.add(session.greeting)
@@ -137,8 +151,10 @@ def run_bench(
         else:
             blocks = _rows(mission, telemetry)
         bench.run(session, blocks, total, progress)
-    comparison, totals = bench.comparison, session.totals
-    checks = _checks(comparison, session, architecture is not None)
+    totals = session.totals
+    if not comparison.twin_judges and (apart := comparison.first_against.get("twin")):
+        warnings.append(other_code_warning(f"differs in {apart.state}, first at step {apart.step}"))
+    checks = _checks(comparison, session)
     report = HilReport(
         passed=not any(checks.values()),
         steps=comparison.steps,
@@ -164,17 +180,36 @@ def run_bench(
     return report, bench.trace
 
 
+def _recorded_files(
+    board: Flown, architecture: Architecture | None, warnings: list[str]
+) -> dict[str, bytes]:
+    built = board.record
+    assert built is not None
+    other_cpu = architecture if architecture and architecture.name != built.arch else None
+    if other_cpu:
+        warnings.append(
+            f"{built.folder} was built for {built.arch} and the board is {other_cpu.name}: "
+            "it ran the recorded C, compiled anew, and not the recorded machine code"
+        )
+    if board.retuned:
+        changed = ", ".join(dict.fromkeys(map(short_name, board.retuned[:_MOST_NAMED])))
+        warnings.append(f"the board had the mission's tuning, as after an uplink: {changed}")
+    return adapted(built.board_files, board.program, other_cpu)
+
+
 def _flashed(repl: Repl) -> Flashed | None:
     forget(repl)
     return flashed_bundle(repl)
 
 
-def _checks(comparison: Comparison, session: Session, is_native: bool) -> dict[str, str | None]:
+def _checks(comparison: Comparison, session: Session) -> dict[str, str | None]:
     found = {against: str(first) for against, first in comparison.first_against.items()}
-    checks = {"twin": found.get("twin"), "no_reset": "; ".join(map(str, session.resets)) or None}
-    if is_native:
-        heap_bytes = session.totals.heap_bytes
+    checks = {"twin": found.get("twin")} if comparison.twin_judges else {}
+    checks["no_reset"] = "; ".join(map(str, session.resets)) or None
+    if comparison.needs_replay:
         checks["replay"] = found.get("replay")
+    if comparison.is_exact:
+        heap_bytes = session.totals.heap_bytes
         checks["no_heap"] = f"the serial loop allocated {heap_bytes} bytes" if heap_bytes else None
     if session.resent_steps:
         step = session.first_changed_step
@@ -189,88 +224,3 @@ def _rows(
     if telemetry is None:
         return simulated_rows(mission, block_rows)
     return read_telemetry(mission.design, Path(telemetry))
-
-
-def _joined(blocks: list[Rows]) -> Rows:
-    truths = [each.truth for each in blocks if each.truth is not None]
-    return Rows(
-        np.concatenate([each.time_s for each in blocks]),
-        np.concatenate([each.ticks for each in blocks]),
-        np.concatenate([each.readings for each in blocks]),
-        np.concatenate(truths) if truths else None,
-    )
-
-
-class _Bench:
-    def __init__(
-        self,
-        program: Program,
-        is_native: bool,
-        faults: Faults,
-        recorder: Recorder | None,
-        history: History | None,
-    ) -> None:
-        design = program.design
-        self._sensors, self._recorder = FaultySensors(faults, design), recorder
-        self._codec = PacketCodec(design)
-        self._twin = Twin(design)
-        self._replay = Replay(program) if is_native else None
-        self.comparison = Comparison(design)
-        self.flags = FlagCounts(design)
-        self.trace, self._history = Trace(), history
-        self._command_places = [design.outputs.index(name) for name in design.commands]
-        self._blocks: list[Rows] = []
-        self._commands: list[bytes] = []
-        self._replies: list[Packet] = []
-        self._last_reply: list[Packet] = []
-
-    @property
-    def waiting(self) -> int:
-        """The steps that the board has answered, and that are not yet compared."""
-        return len(self._replies)
-
-    def run(
-        self, session: Session, blocks: Iterator[Rows], total: int, progress: Progress | None
-    ) -> None:
-        for block in blocks:
-            for first in range(0, len(block), _BATCH_ROWS):
-                self.send(session, self._sensors.spoil(block[first : first + _BATCH_ROWS]))
-                if self.waiting >= min(_BATCH_ROWS, total - self.comparison.steps):
-                    self.compare()
-                    if progress:
-                        progress(self.comparison.steps, total)
-        self.compare()  # in case the file grew meanwhile
-        session.stop()
-
-    def send(self, session: Session, rows: Rows) -> None:
-        commands = self._codec.step_commands(rows)
-        try:
-            self._replies.extend(map(session.step, commands))
-        except BoardError as error:
-            raise BoardError(f"{error}, at step {self.comparison.steps + self.waiting}") from None
-        self._blocks.append(rows)
-        self._commands += commands
-        self._last_reply = self._replies[-1:]
-
-    def last_commands(self) -> Floats:
-        return self._codec.estimates(self._last_reply).values[0, self._command_places]
-
-    def compare(self) -> None:
-        if not self.waiting:
-            return
-        rows, commands = _joined(self._blocks), self._commands
-        board = self._codec.estimates(self._replies)
-        if self._recorder:
-            self._recorder.add_steps(rows, self._replies)
-        self._blocks, self._commands, self._replies = [], [], []
-        replayed = None
-        if self._replay:
-            packets = (parse_frame(self._replay.exchange(command)) for command in commands)
-            replayed = self._codec.estimates([packet for packet in packets if packet])
-        as_sent: Floats = rows.single_precision().astype(np.float64)
-        twin = self._twin.process(replace(rows, readings=as_sent))
-        gap = self.comparison.add(rows, board, twin, replayed)
-        self.trace.add(rows, board, gap=gap)
-        if self._history:
-            self._history.add(rows, board, twin.innovations, gap)
-        self.flags.add(board)

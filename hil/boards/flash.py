@@ -5,9 +5,14 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
+from platformdirs import user_data_path
+
 from sigmasat.ground.base.errors import BoardError, InputError
 from sigmasat.ground.base.files import PathLike
 from sigmasat.ground.bundle.board_files import bundle_files
+from sigmasat.ground.bundle.folder import check_replaceable, folder_files, write_files
+from sigmasat.ground.bundle.record import SOURCE_TIER
+from sigmasat.ground.bundle.update import inheritance_for
 from sigmasat.ground.mission.load import Mission
 from sigmasat.ground.toolchain.sizing import program_within
 from sigmasat.hil.boards.firmware import architecture_for, check_tier
@@ -36,6 +41,9 @@ class FlashReport:
     bit_exact: bool | None  # None in the source tier, whose arithmetic is the interpreter's
     max_sigma_gap: float
     wrote_main: bool
+    record: str  # the folder on this computer that holds what build would have written
+    inherits: str | None = None  # the estimators that a replaced build's checkpoint carries over
+    warnings: tuple[str, ...] = ()
 
 
 def flash(
@@ -47,14 +55,23 @@ def flash(
     main: PathLike | None = None,
     force: bool = False,
     progress: Callable[[str], None] | None = None,
+    output: PathLike | None = None,
+    replaces: PathLike | None = None,
+    flying: Mission | None = None,
 ) -> FlashReport:
     """Copies, verifies, self-tests and activates. Until the last, the previous bundle stands.
 
     The tier is native where the board can load it. `main` becomes the board's main.py, in place
     of a different one only with `force`. `progress` gets the name of each stage as it begins.
+    The record goes to the folder `output`, or among the user's data. The rest is as for build().
     """
     check_tier(tier)
     new_main = None if main is None else _read_main(Path(main))
+    folder = None if output is None else Path(output)
+    if folder:
+        check_replaceable(folder)
+    inheritance = inheritance_for(mission, replaces, flying, folder)
+    warnings = list(inheritance.warnings) if inheritance else []
     begin = progress or (lambda stage: None)
     with connect(port, baud) as repl:
         begin("inspect")
@@ -65,13 +82,21 @@ def flash(
                 f"which keeps it as {_OLD_MAIN}"
             )
         free_bytes = _free_heap_bytes(repl)
+        present = flashed_bundle(repl) if inheritance else None
+        if inheritance and present and present.mission_hash != inheritance.mission_hash:
+            warnings.append(
+                f"the board's bundle was {present.mission_hash.hex()}, and not the one in "
+                f"{replaces}: its checkpoints will not be loaded"
+            )
         firmware = repl.firmware()
         architecture = architecture_for(port, firmware, tier)
         flashed_tier = "native" if architecture else "source"
 
         begin("build")
         program = program_within(mission.design, architecture, free_bytes, "the board's free heap")
-        files = bundle_files(program, architecture)
+        files = bundle_files(program, architecture, inheritance)
+        arch = architecture.name if architecture else SOURCE_TIER
+        recorded = folder_files(mission, program, arch, files, inheritance)
 
         begin("copy")
         slots = Slots(repl)
@@ -85,6 +110,12 @@ def flash(
 
         begin("self-test")
         gap = self_test(repl, slots.idle, mission, program, is_native=architecture is not None)
+
+        # First, so that nothing ever flies without a record.
+        begin("record")
+        name = f"{mission.path.stem}-{arch}-{program.mission_hash.hex()}"
+        folder = folder or user_data_path("sigmasat") / "flashed" / name
+        write_files(folder, recorded)
 
         begin("activate")
         slots.activate()
@@ -107,6 +138,9 @@ def flash(
         bit_exact=True if architecture else None,
         max_sigma_gap=gap,
         wrote_main=new_main != old_main,
+        record=str(folder),
+        inherits=", ".join(inheritance.estimators) if inheritance else None,
+        warnings=tuple(warnings),
     )
 
 

@@ -1,11 +1,9 @@
 """A known-answer test of a bundle that is on the board but not yet active."""
 
-from dataclasses import replace
-
 from sigmasat.ground.base.errors import BoardError
 from sigmasat.ground.link.packets import PacketCodec, parse_frame
 from sigmasat.ground.mission.load import Mission
-from sigmasat.ground.studies.build.cost import typical_rows
+from sigmasat.ground.studies.build_cost import typical_rows
 from sigmasat.ground.toolchain.program import Program
 from sigmasat.ground.toolchain.replay import Replay
 from sigmasat.hil.boards.repl import Repl
@@ -49,9 +47,9 @@ def self_test(
     if None in replies:
         raise BoardError(f"{failed}: no whole reply to step {replies.index(None)}")
     board, expected = (codec.estimates(list(filter(None, each))) for each in (replies, known))
-    # The replay also takes the twin's place: that gives the source tier the bench's tolerance.
-    comparison = Comparison(mission.design)
-    comparison.add(rows, board, expected, expected if is_native else None)
+    # The replay also takes the twin's place, so that the gap is to it.
+    comparison = Comparison(mission.design, is_exact=is_native, twin_judges=False)
+    comparison.add(rows, board, expected, expected)
     if comparison.first:
-        raise BoardError(f"{failed}: {replace(comparison.first, against='replay')}")
+        raise BoardError(f"{failed}: {comparison.first}")
     return comparison.max_sigma_gap

@@ -46,6 +46,7 @@ _COPIED = (
     "onboard",
     "shared",
     "assembly.py",
+    "inherited.py",
     "layout.py",
     "mission.py",
     "native.mpy",

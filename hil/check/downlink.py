@@ -27,6 +27,8 @@ class Downlink:
     items: list[Item] = field(default_factory=list)  # in the order that they arrived
     warnings: list[str] = field(default_factory=list)
     hashes: set[bytes] = field(default_factory=set)
+    code_ids: set[int] = field(default_factory=set)  # of its state packets
+    unread_states: int = 0  # whose layout is not known
     skipped_bytes: int | None = None
     # The rest is only for a table, in which NaN is an estimate that was not downlinked.
     rounding: "Rounding | None" = None

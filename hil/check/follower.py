@@ -6,9 +6,9 @@ import numpy as np
 
 from sigmasat.ground.base.arrays import Floats
 from sigmasat.ground.base.rows import BLOCK_ROWS, Estimates, Rows
+from sigmasat.ground.bundle.flown import Flown
 from sigmasat.ground.report.history import History
 from sigmasat.ground.report.plots import GAP
-from sigmasat.ground.toolchain.program import Program
 from sigmasat.ground.toolchain.replay import Replay
 from sigmasat.ground.twin.runtime.board import Twin
 from sigmasat.hil.check.boots import Boot
@@ -17,6 +17,7 @@ from sigmasat.hil.check.judge import Difference, Judge, difference, table_of
 from sigmasat.hil.check.recording import estimates_row
 from sigmasat.hil.check.report import DISAGREED, UNVERIFIED, VERIFIED, CheckReport, Mismatch, Span
 from sigmasat.hil.check.states import StateLayout
+from sigmasat.hil.comparison import other_code_warning
 from sigmasat.shared.status import RESTARTED, UPSET
 
 LOST = "the inputs were lost"
@@ -33,16 +34,19 @@ _TWIN_FAULTS = (ArithmeticError, ValueError, AssertionError)
 class Follower:
     def __init__(
         self,
-        program: Program,
+        board: Flown,
         downlink: Downlink,
         judge: Judge,
         report: CheckReport,
         history: History | None,
     ) -> None:
-        self._design, self._downlink = program.design, downlink
+        program = board.program
+        self._board, self._design, self._downlink = board, program.design, downlink
         self._judge, self._report, self._history = judge, report, history
         self._layout, self._replay = StateLayout(program), Replay(program)
-        self._prior = self._replay.state()
+        self._prior, self._installed_layout = self._replay.state(), StateLayout(board.installed)
+        self._twin: Twin | None = None
+        self._has_told_of_twin = False
 
     def follow(self, number: int, boot: Boot) -> None:
         self._number, self._boot, self._ticks = number, boot, boot.unwrapped_ticks()
@@ -86,10 +90,11 @@ class Follower:
         with np.errstate(all="ignore"):
             replayed = self._replay.process(rows)
             try:
-                twin = self._twin.process(rows)
-                twins, innovations = table_of(twin), twin.innovations
+                twin = self._twin.process(rows) if self._twin else None
             except _TWIN_FAULTS:
-                twins, innovations = None, np.zeros((len(rows), len(self._design.channels), 2))
+                twin = self._twin = None
+        twins, innovations = table_of(twin) if twin else None, (twin or replayed).innovations
+        lacks_a_judge = twin is None and self._board.is_installed_code
         replays = table_of(replayed)
         gaps = np.full(len(steps), np.nan)
         for k, step in enumerate(steps):
@@ -110,11 +115,11 @@ class Follower:
                         # Two filters on the same readings converge, which would prove nothing.
                         self._stopped = UNKNOWN_START
                         return self._trace(rows[: k + 1], replayed, innovations, gaps)
-                elif twins is not None and self._judge.is_telling(board, twins[k]):
+                elif not lacks_a_judge and self._judge.is_telling(board, replays[k]):
                     self._report.estimates_verified += 1
                     self._is_after_pause = self._is_start_assumed = False
                     self._mark(step, VERIFIED)
-        self._stopped = TWIN_FAILED if twins is None else None
+        self._stopped = TWIN_FAILED if lacks_a_judge else None
         return self._trace(rows, replayed, innovations, gaps)
 
     def _compare(self, step: int, board: Floats) -> tuple[Difference | None, float]:
@@ -122,7 +127,11 @@ class Follower:
         first, gap = None, np.nan
         for against, other in self._expected.items():
             found, gap = self._judge.compare(step, board, other, against)
-            first = first or found
+            if against == "twin" and not self._board.is_installed_code:
+                if found and not first:
+                    self._tell_of_twin(f"differs in {found.state}, first at step {step}")
+            else:
+                first = first or found
         if "twin" in self._expected and not (first and self._is_after_pause):
             self._report.max_sigma_gap = max(self._report.max_sigma_gap or 0.0, gap)
         return first, gap
@@ -156,10 +165,8 @@ class Follower:
     def _adopt(self, step: int, state: bytes) -> None:
         fault = self._layout.fault(state)
         if not fault:
-            twin = Twin(self._design)
             try:
-                with np.errstate(all="ignore"):
-                    twin.adopt(self._layout.kept(state), self._ticks[step])
+                twin = self._twin_from(step, state)
             except _TWIN_FAULTS as error:
                 fault = str(error)
         if fault:
@@ -168,6 +175,21 @@ class Follower:
             return
         self._replay.restore_state(self._layout.for_replay(state))
         self._twin, self._stopped = twin, None
+
+    def _twin_from(self, step: int, state: bytes) -> Twin | None:
+        migrated = self._board.to_installed
+        if not migrated.is_possible:
+            self._tell_of_twin("cannot start from its states")
+            return None
+        twin = Twin(self._design)
+        with np.errstate(all="ignore"):
+            twin.adopt(self._installed_layout.kept(migrated(state)), self._ticks[step])
+        return twin
+
+    def _tell_of_twin(self, what: str) -> None:
+        if not self._has_told_of_twin:
+            self._has_told_of_twin = True
+            self._report.warnings.append(other_code_warning(what))
 
     def _lost_its_state(self, step: int) -> bool:
         """Whether the board says that an upset sent it back to its prior before this step."""

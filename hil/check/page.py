@@ -28,7 +28,7 @@ def write_check_page(path: Path, subject: str, history: History, report: CheckRe
         against_twin(history, report),
         *filter_health(history, "the replay's"),
     ]
-    write_comparison_page(path, subject, history, report.passed, statement, reasons, parts)
+    write_comparison_page(path, subject, history, report.verdict, statement, reasons, parts)
 
 
 def _spans(report: CheckReport) -> Element:

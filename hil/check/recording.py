@@ -3,13 +3,16 @@
 import binascii
 import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import cache
 
 import numpy as np
 
 from sigmasat.ground.base.arrays import Floats
+from sigmasat.ground.bundle.flown import Flown
+from sigmasat.ground.bundle.migration import Migration, migration_for, state_sizes_bytes
 from sigmasat.ground.link.packets import HEALTH_LAYOUT, Packet, PacketCodec, parse_frame
-from sigmasat.ground.toolchain.program import Program
+from sigmasat.ground.toolchain.identity import CODE_ID_BYTES, is_of_first_release
 from sigmasat.hil.check.downlink import Downlink, Item
 from sigmasat.hil.check.states import StateLayout
 from sigmasat.shared.constants import HUGE, TICKS_MASK
@@ -26,19 +29,27 @@ from sigmasat.shared.protocol import (
 )
 from sigmasat.shared.status import HALTED, TIME_BACKWARD
 
-_CODE_ID_BYTES = 4
+_OTHER_SIZE = "their size is not this mission's"
 # Packets of another size only explain a failure, so junk is not searched for them without end.
 _MOST_MISFITS = 2000
 
 
-def read_packets(program: Program, data: bytes) -> Downlink | None:
-    """None if there is not one packet of ours."""
+def read_packets(board: Flown, data: bytes) -> Downlink | None:
+    """States come out in the layout of the board's program. None if no packet is ours."""
+    program = board.program
     codec, layout = PacketCodec(program.design), StateLayout(program)
+
+    @cache
+    def migration(code_id: int) -> Migration | None:
+        if code_id == program.code.code_id:
+            return Migration(program.layout.state, program)
+        return None if board.record else migration_for(code_id, program)
+
     sizes = {
-        APID_HEALTH: HEALTH_LAYOUT.itemsize,
-        APID_STEP: codec.reply_layout.itemsize,
-        APID_INPUTS: codec.inputs_layout.itemsize,
-        APID_STATE: _CODE_ID_BYTES + layout.size_bytes,
+        APID_HEALTH: {HEALTH_LAYOUT.itemsize},
+        APID_STEP: {codec.reply_layout.itemsize},
+        APID_INPUTS: {codec.inputs_layout.itemsize},
+        APID_STATE: {CODE_ID_BYTES + each for each in state_sizes_bytes(program)},
     }
     found = sorted([*_plain(data, sizes), *_framed(data, sizes)], key=lambda each: each[0])
     if not found:
@@ -50,9 +61,13 @@ def read_packets(program: Program, data: bytes) -> Downlink | None:
         reached = max(reached, end)
         if packet is None:
             break
-        if len(packet.data) != sizes[packet.identification]:
-            unusable["their size is not this mission's"] += 1
-        elif cause := _take(downlink, packet, program, codec, layout):
+        if packet.identification == APID_STATE:
+            cause = _take_state(downlink, packet.data, migration, layout)
+        elif len(packet.data) in sizes[packet.identification]:
+            cause = _take(downlink, packet, codec)
+        else:
+            cause = _OTHER_SIZE
+        if cause:
             unusable[cause] += 1
     downlink.skipped_bytes = skipped
     downlink.warnings += [f"{n} packets were set aside: {cause}" for cause, n in unusable.items()]
@@ -65,9 +80,7 @@ def estimates_row(pairs: Floats, statuses: Floats) -> Floats:
     return np.concatenate([pairs[0::2], pairs[1::2], statuses, [together]])
 
 
-def _take(
-    downlink: Downlink, packet: Packet, program: Program, codec: PacketCodec, layout: StateLayout
-) -> str | None:
+def _take(downlink: Downlink, packet: Packet, codec: PacketCodec) -> str | None:
     """Returns why the packet is of no use, if it is not."""
     if packet.identification == APID_HEALTH:
         health = np.frombuffer(packet.data, HEALTH_LAYOUT)[0]
@@ -84,27 +97,39 @@ def _take(
             readings = dict(zip(steps, map(packed_readings, rows["readings"]), strict=True))
             downlink.items.append(Item(ticks, readings, sequence=packet.sequence))
         return None
-    state = None
-    if packet.identification == APID_STATE:
-        if int.from_bytes(packet.data[:_CODE_ID_BYTES]) != program.code.code_id:
-            return "they hold the state of other flight code"
-        state = packet.data[_CODE_ID_BYTES:]
-        kept = layout.kept(state)
-        step, last_ticks = kept.whole("steps") & TICKS_MASK, kept.whole("ticks")
-        row = estimates_row(kept.array("estimates"), kept.array("statuses"))
-    else:
-        reply = np.frombuffer(packet.data, codec.reply_layout)[0]
-        step, last_ticks = int(reply["steps"]), int(reply["ticks"])
-        with np.errstate(invalid="ignore"):  # a signalling NaN
-            row = estimates_row(reply["estimates"].ravel().astype(float), reply["statuses"])
-    flags = int(row[-1])
-    if flags & HALTED and state is None:
+    reply = np.frombuffer(packet.data, codec.reply_layout)[0]
+    with np.errstate(invalid="ignore"):  # a signalling NaN
+        row = estimates_row(reply["estimates"].ravel().astype(float), reply["statuses"])
+    if int(row[-1]) & HALTED:
         return "the board had halted"
-    if step:
-        backward, estimates = bool(flags & TIME_BACKWARD), row if state is None else None
-        item = Item({step: last_ticks & TICKS_MASK}, {}, estimates, state, went_backward=backward)
-        downlink.items.append(item)
+    _add(downlink, int(reply["steps"]), int(reply["ticks"]), row, None)
     return None
+
+
+def _take_state(
+    downlink: Downlink,
+    data: bytes,
+    migration: Callable[[int], Migration | None],
+    layout: StateLayout,
+) -> str | None:
+    code_id, sent = int.from_bytes(data[:CODE_ID_BYTES]), data[CODE_ID_BYTES:]
+    downlink.code_ids.add(code_id)
+    migrated = migration(code_id)
+    if not migrated or len(sent) != migrated.size_bytes:
+        downlink.unread_states += not migrated or is_of_first_release(code_id)
+        return _OTHER_SIZE if migrated else "they hold the state of other flight code"
+    state = migrated(sent)
+    kept = layout.kept(state)
+    row = estimates_row(kept.array("estimates"), kept.array("statuses"))
+    _add(downlink, kept.whole("steps") & TICKS_MASK, kept.whole("ticks"), row, state)
+    return None
+
+
+def _add(downlink: Downlink, step: int, ticks: int, row: Floats, state: bytes | None) -> None:
+    if step:
+        backward, estimates = bool(int(row[-1]) & TIME_BACKWARD), row if state is None else None
+        item = Item({step: ticks & TICKS_MASK}, {}, estimates, state, went_backward=backward)
+        downlink.items.append(item)
 
 
 def packed_readings(readings: Floats) -> bytes:
@@ -113,7 +138,7 @@ def packed_readings(readings: Floats) -> bytes:
         return np.where(np.abs(readings) < HUGE, readings, np.nan).astype(">f4").tobytes()
 
 
-def _plain(data: bytes, sizes: dict[int, int]) -> Iterator[tuple[int, int, Packet]]:
+def _plain(data: bytes, sizes: dict[int, set[int]]) -> Iterator[tuple[int, int, Packet]]:
     """A length is believed only once the CRC is, so a damaged packet hides no other."""
     apids = b"|".join(re.escape(apid.to_bytes(2)) for apid in sizes)
     reached = misfits = 0
@@ -122,7 +147,7 @@ def _plain(data: bytes, sizes: dict[int, int]) -> Iterator[tuple[int, int, Packe
         end = start + HEADER_BYTES + 1 + int.from_bytes(data[start + 4 : start + 6])
         if start < reached or not start + BARE_BYTES <= end <= len(data):
             continue
-        fits = end - start == sizes[apid] + BARE_BYTES
+        fits = end - start - BARE_BYTES in sizes[apid]
         misfits += not fits
         if (fits or misfits < _MOST_MISFITS) and not binascii.crc_hqx(data[start:end], 0xFFFF):
             sequence = int.from_bytes(data[start + 2 : start + 4]) & SEQUENCE_MASK
@@ -130,7 +155,7 @@ def _plain(data: bytes, sizes: dict[int, int]) -> Iterator[tuple[int, int, Packe
             yield start, end, Packet(apid, sequence, data[start + HEADER_BYTES : end - CRC_BYTES])
 
 
-def _framed(data: bytes, sizes: dict[int, int]) -> Iterator[tuple[int, int, Packet]]:
+def _framed(data: bytes, sizes: dict[int, set[int]]) -> Iterator[tuple[int, int, Packet]]:
     for match in re.finditer(b"[^\0]{%d,}" % BARE_BYTES, data):
         packet = parse_frame(match[0])
         if packet and packet.identification in sizes:

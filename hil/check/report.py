@@ -64,11 +64,17 @@ class CheckReport:
     states: int = 0
     states_verified: int = 0
     max_sigma_gap: float | None = None  # to the twin
-    hash_matches: bool | None = None  # None without a health packet
+    hash_matches: bool | None = None  # None without a health packet whose hash can be worked out
     skipped_bytes: int | None = None
     first_mismatch: Mismatch | None = None
     spans: list[Span] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    replayed: str = ""  # whose code the replay ran
+    needs_bundle: bool = False  # to tell whether the mismatch is the board's
+
+    @property
+    def verdict(self) -> str:
+        return "PASSED" if self.passed else "UNDECIDED" if self.needs_bundle else "FAILED"
 
     def __post_init__(self) -> None:
         # Not a field, so that it stays out of the JSON.

@@ -4,12 +4,15 @@ from pathlib import Path
 
 from sigmasat.ground.base.errors import InputError
 from sigmasat.ground.base.files import PathLike, refuse_overwrite
+from sigmasat.ground.bundle.flown import Flown, flown, mission_of
+from sigmasat.ground.bundle.folder import read_record
+from sigmasat.ground.bundle.record import Record
 from sigmasat.ground.mission.load import Mission
 from sigmasat.ground.report.history import History
 from sigmasat.ground.report.markup import check_report_path
 from sigmasat.ground.report.plots import check_plot_path, plot_estimates
-from sigmasat.ground.toolchain.program import Program, make_program
 from sigmasat.hil.check.boots import sort_into_boots
+from sigmasat.hil.check.builds import ADVICE, Builds
 from sigmasat.hil.check.downlink import Downlink
 from sigmasat.hil.check.follower import Follower
 from sigmasat.hil.check.judge import Judge
@@ -24,44 +27,47 @@ _MOST_ELEMENT_SETS = 16  # each takes a build
 
 
 def check(
-    mission: Mission,
+    mission: Mission | None,
     downlink: PathLike,
     *,
-    tier: str = "native",
+    tier: str | None = None,
     plot: PathLike | None = None,
     report: PathLike | None = None,
+    bundle: PathLike | None = None,
 ) -> CheckReport:
-    """Passes only if something was verified and nothing disagreed. `tier` is the board's."""
-    path = Path(downlink)
-    if tier not in ("native", "source"):
+    """Passes only if something was verified and nothing disagreed.
+
+    The replay is that of the build in the folder `bundle`, or else the installed flight code.
+    `tier` is the board's: by default the build's, or else native.
+    """
+    path, record = Path(downlink), None if bundle is None else read_record(bundle)
+    if tier not in (None, "native", "source"):
         raise InputError(f"tier is {tier!r}: it must be native or source")
+    mission = mission_of(record, mission)
+    inputs = [path, *mission.files(), *(record.files if record else ())]
     check_plot_path(plot)
-    check_report_path(report, path, *mission.files())
+    check_report_path(report, *inputs)
     if plot:
-        refuse_overwrite(Path(plot), path, *mission.files())
-    program, received = _read(mission, path)
-    judge = Judge(program.design, tier == "native" and not received.rounding, received.rounding)
-    boots = sort_into_boots(received.items)
-    found = CheckReport(
-        judged="bit for bit" if judge.is_exact else f"within {TOLERANCE_SIGMA} sigma",
-        boots=len(boots),
-        estimates=sum(len(copies) for boot in boots for copies in boot.estimates.values()),
-        states=sum(len(copies) for boot in boots for copies in boot.states.values()),
-        hash_matches=received.hashes == {program.mission_hash} if received.hashes else None,
-        skipped_bytes=received.skipped_bytes,
-        warnings=list(received.warnings),
-    )
-    history = History(program.design) if report else None
-    follower = Follower(program, received, judge, found, history)
-    for number, boot in enumerate(boots, start=1):
-        follower.follow(number, boot)
-    found.steps = sum(span.steps for span in found.spans)
-    found.steps_verified = sum(span.steps for span in found.spans if span.outcome == VERIFIED)
-    found.share_verified = found.steps_verified / max(found.steps, 1)
-    found.passed = found.steps_verified > 0 and found.first_mismatch is None
-    _advise(found, program, received, judge)
+        refuse_overwrite(Path(plot), *inputs)
+    board, received = _read(mission, record, path)
+    builds = Builds(board, received)
+    builds.check_record(str(path))
+    is_native = (tier or (record.tier if record else "native")) == "native"
+    is_exact = is_native and not received.rounding and (builds.is_known or not builds.has_other)
+    found, history = _follow(board, received, builds, is_exact, bool(report))
+    if is_exact and found.first_mismatch and not builds.is_known:
+        first = found.first_mismatch
+        found, history = _follow(board, received, builds, False, bool(report))
+        found.warnings.append(
+            f"no health or state packet names the board's build, and it is not this one bit for "
+            f"bit ({first}). To tell a fault from another build, {ADVICE}"
+        )
+    if received.unread_states and received.items and not (record or found.steps_verified):
+        cause = f"it is from {builds.other}, whose states only its record can read"
+        raise InputError(f"{path}: {cause}: {ADVICE}")
+    _advise(found, received, builds, is_exact)
     if plot and found.trace.series:
-        plot_estimates(Path(plot), program.design, found.trace, f"{path.name}: the replay")
+        plot_estimates(Path(plot), board.program.design, found.trace, f"{path.name}: the replay")
     elif plot:
         found.warnings.append(f"{plot} was not written, as no step could be replayed")
     if report and history:
@@ -69,7 +75,7 @@ def check(
     return found
 
 
-def _read(mission: Mission, path: Path) -> tuple[Program, Downlink]:
+def _read(mission: Mission, record: Record | None, path: Path) -> tuple[Flown, Downlink]:
     try:
         with path.open("rb") as file:
             data = file.read(MOST_BYTES + 1)
@@ -77,45 +83,73 @@ def _read(mission: Mission, path: Path) -> tuple[Program, Downlink]:
         raise InputError(f"{path}: cannot read it: {error.strerror}") from None
     if len(data) > MOST_BYTES:
         raise InputError(f"{path}: a downlink may have at most {MOST_BYTES >> 20} MiB: split it")
-    program = make_program(mission.design)
-    if packets := read_packets(program, data):
-        return _flown(mission, program, packets.hashes), packets
+    usual = flown(mission, record)
+    if packets := read_packets(usual, data):
+        return _with_its_elements(usual, packets.hashes), packets
     try:
-        flown, table = read_table(mission, path)
+        near, table = read_table(mission, path)
     except InputError as error:
         raise InputError(f"{error}\n{path}: it was read as a table, having no packets") from None
-    return make_program(flown.design), table
+    return usual if record else flown(near, None), table
 
 
-def _flown(mission: Mission, usual: Program, hashes: set[bytes]) -> Program:
+def _with_its_elements(usual: Flown, hashes: set[bytes]) -> Flown:
     """With whichever of the mission's latest orbit elements gives the board's hash."""
-    sets = mission.epochs_unix_s()
-    if len(sets) > 1 and hashes and usual.mission_hash not in hashes:
-        for epoch_unix_s in sets[::-1][:_MOST_ELEMENT_SETS]:
-            program = make_program(mission.near(epoch_unix_s).design)
-            if program.mission_hash in hashes:
-                return program
+    epochs_unix_s = usual.mission.epochs_unix_s()
+    if len(epochs_unix_s) > 1 and hashes and usual.program.mission_hash not in hashes:
+        for unix_s in epochs_unix_s[::-1][:_MOST_ELEMENT_SETS]:
+            board = flown(usual.mission.near(unix_s), usual.record)
+            if board.program.mission_hash in hashes:
+                return board
     return usual
 
 
-def _advise(report: CheckReport, program: Program, received: Downlink, judge: Judge) -> None:
-    for other in sorted(received.hashes - {program.mission_hash})[:4]:
-        report.warnings.append(
-            f"the board's mission hash is {other.hex()} and this mission's is "
-            f"{program.mission_hash.hex()}: their code or tuning differs"
-        )
+def _follow(
+    board: Flown, received: Downlink, builds: Builds, is_exact: bool, keeps_history: bool
+) -> tuple[CheckReport, History | None]:
+    design, boots = board.program.design, sort_into_boots(received.items)
+    found = CheckReport(
+        judged="bit for bit" if is_exact else f"within {TOLERANCE_SIGMA} sigma",
+        replayed=str(board.record or "the installed flight code"),
+        boots=len(boots),
+        estimates=sum(len(copies) for boot in boots for copies in boot.estimates.values()),
+        states=sum(len(copies) for boot in boots for copies in boot.states.values()),
+        hash_matches=builds.hash_matches,
+        skipped_bytes=received.skipped_bytes,
+        warnings=[*received.warnings, *builds.warnings()],
+    )
+    history = History(design) if keeps_history else None
+    follower = Follower(board, received, Judge(design, is_exact, received.rounding), found, history)
+    for number, boot in enumerate(boots, start=1):
+        follower.follow(number, boot)
+    found.steps = sum(span.steps for span in found.spans)
+    found.steps_verified = sum(span.steps for span in found.spans if span.outcome == VERIFIED)
+    found.share_verified = found.steps_verified / max(found.steps, 1)
+    found.passed = found.steps_verified > 0 and found.first_mismatch is None
+    return found, history
+
+
+def _advise(report: CheckReport, received: Downlink, builds: Builds, is_exact: bool) -> None:
     first = report.first_mismatch
-    if first is None and not report.steps_verified:
-        report.warnings.append("nothing could be verified")
+    if first is None:
+        report.warnings += [] if report.steps_verified else ["nothing could be verified"]
+        return
     # The tolerance tightens after the settling steps, so a late start may show only then.
-    is_early = first and (first.step <= SETTLING_STEPS + 1 or not report.steps_verified)
-    if is_early and not received.is_numbered:
+    if (first.step <= SETTLING_STEPS + 1 or not report.steps_verified) and not received.is_numbered:
         report.warnings.append(
             "a table must start at the board's first step: if this one starts later, "
             "a sound board differs like this"
         )
-    is_slight = first and first.sigma_gap is not None and first.sigma_gap < TOLERANCE_SIGMA
-    if is_slight and judge.is_exact and report.hash_matches is not False:
+    is_slight = first.sigma_gap is not None and first.sigma_gap < TOLERANCE_SIGMA
+    if is_slight and is_exact and report.hash_matches is not False:
         report.warnings.append(
             "the first difference is slight: a source-tier board needs --tier source"
         )
+    if builds.has_other:
+        report.needs_bundle = True
+        report.warnings.append(
+            f"the difference may be a fault, or only that {builds.other} is not the code that "
+            f"was replayed. To decide, {ADVICE}"
+        )
+    elif received.rounding and not builds.is_known:
+        report.warnings.append(f"if another release built the board's bundle, {ADVICE}")

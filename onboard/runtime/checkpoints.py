@@ -34,11 +34,19 @@ class Checkpoints:
         self._find_newest()
 
     def load(self) -> bool:
-        """Continues from the newest whole checkpoint of this bundle. False if there is none."""
-        data = self._find_newest()
-        if data:
-            self._flight.restore(memoryview(data)[_HEADER_BYTES:-_TAIL_BYTES])
-        return bool(data)
+        """Continues from the newest whole checkpoint of this bundle, or of the one it replaces.
+
+        False if there is none.
+        """
+        found = self._find_newest()
+        if not found:
+            return False
+        if found[0] == mission.HASH:
+            self._flight.restore(found[1])
+            return True
+        from sigmasat.onboard.runtime.inheritance import inherit
+
+        return inherit(self._flight, found[1])
 
     def save(self) -> bool:
         """False if the flight code is halted, and so has nothing fit to save."""
@@ -64,22 +72,28 @@ class Checkpoints:
             file.close()
 
     def _find_newest(self) -> "Any":
-        size = _HEADER_BYTES + mission.IMAGE[1] + _TAIL_BYTES
+        """Its bundle's hash and its image."""
+        known = dict([mission.REPLACES] if mission.REPLACES else [])
+        known[mission.HASH] = mission.IMAGE[1]
         newest = None
         self._generation = 0
         for file in self._files:
             file.seek(0)
-            data = bytearray(file.read(size))
-            is_ours = len(data) == size and data[:_GENERATION_AT] == self._header[:_GENERATION_AT]
+            header = file.read(_HEADER_BYTES)
+            if len(header) < _HEADER_BYTES:
+                continue
+            magic, version, made_by, generation = struct.unpack(CHECKPOINT_HEADER, header)
+            if (magic, version) != (CHECKPOINT_MAGIC, CHECKPOINT_VERSION) or made_by not in known:
+                continue
+            rest = bytearray(known[made_by] + _TAIL_BYTES)
             # A cut write could match a 16-bit CRC by chance, but not the generation as well.
             if (
-                is_ours
-                and data[_GENERATION_AT:_HEADER_BYTES] == data[-6:-2]
-                and not crc16(data, size)
+                file.readinto(rest) == len(rest)
+                and header[_GENERATION_AT:] == rest[-6:-2]
+                and not crc16_after(crc16(header, _HEADER_BYTES), rest, len(rest))
+                and (newest is None or (generation - self._generation) & _GENERATION_MASK == 1)
             ):
-                generation = struct.unpack_from(">I", data, _GENERATION_AT)[0]
-                if newest is None or (generation - self._generation) & _GENERATION_MASK == 1:
-                    newest, self._generation = data, generation
+                newest, self._generation = (made_by, memoryview(rest)[:-_TAIL_BYTES]), generation
         return newest
 
 

@@ -3,7 +3,7 @@
 import polars as pl
 
 import sigmasat
-from sigmasat.hil.bench import run as bench
+from sigmasat.hil.bench import loop
 from tests.hil.check.downlinks import checked, fly, short, simulated_rows
 from tests.pages import Page
 from tests.support import command, example, lumps, mission_from
@@ -13,8 +13,8 @@ def test_a_board_gets_its_page_whether_it_passes_or_fails(tmp_path, monkeypatch)
     mission, path = short("battery", 150), tmp_path / "a.html"
     assert sigmasat.run_hil(mission, report=path).passed
     assert Page(path).verdict.startswith("PASSED") and "voltage_V\n151\n" in Page(path).text
-    other = bench.Twin(example("battery", {"battery.capacity_Ah": 2.0}).design)
-    monkeypatch.setattr(bench, "Twin", lambda _: other)
+    other = loop.Twin(example("battery", {"battery.capacity_Ah": 2.0}).design)
+    monkeypatch.setattr(loop, "Twin", lambda _: other)
     found = sigmasat.run_hil(mission, report=path)
     assert Page(path).verdict.startswith("FAILED") and found.checks["twin"] in Page(path).verdict
 

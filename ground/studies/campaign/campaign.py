@@ -15,11 +15,12 @@ from sigmasat.ground.studies.campaign import cluster, local, store
 from sigmasat.ground.studies.campaign.dispersion import seed_of
 from sigmasat.ground.studies.campaign.job import MISSION_FILE, Job, job_of
 from sigmasat.ground.studies.campaign.summary import CampaignReport, summarise
-from sigmasat.ground.studies.campaign.trial import Trials
+from sigmasat.ground.studies.campaign.trial import Record, Trials
 from sigmasat.ground.studies.simulate.simulate import simulation_of, write_exactly
 
 _MOST_RUNS = 1_000_000
 _MOST_WORKERS = 1024
+_RUNS_REPEATED = 2
 
 
 def campaign(
@@ -36,18 +37,24 @@ def campaign(
     """Brings the folder `output` up to `runs` runs, or repeats the one whose seed is `only`."""
     _check_arguments(runs, only, workers, scheduler)
     folder, job = Path(output), job_of(mission, engine)
-    store.is_begun(folder, job.identity())
+    is_begun = store.is_begun(folder, job.identity())
+    versions = store.other_versions(folder, job.identity()) if is_begun else ""
     with ExitStack() as stack:
         is_remote = scheduler is not None and only is None
         client = stack.enter_context(cluster.connected(str(scheduler))) if is_remote else None
         trials = Trials(job, Path(stack.enter_context(tempfile.TemporaryDirectory())))
         trials.check(mission.path)
         if only is not None:
+            if versions:
+                with store.opened(folder, job.identity()) as kept:
+                    _check_repeats(trials, kept.records, folder, versions)
             return _repeat(mission, job, only, folder / f"seed-{only}")
         assert runs is not None
         kept = stack.enter_context(store.opened(folder, job.identity()))
         base_seed = simulation_of(mission).seed
         seeds = [seed_of(base_seed, k + 1) for k in range(len(kept.records), runs)]
+        if seeds and versions:
+            _check_repeats(trials, kept.records, folder, versions)
         count = min(workers or local.usable_cores(), len(seeds))
         if client:
             records = cluster.on_cluster(client, job, seeds)
@@ -62,6 +69,16 @@ def campaign(
         report = summarise(kept.records[:runs])
         store.write_json(folder / store.SUMMARY_FILE, asdict(report))
         return report
+
+
+def _check_repeats(trials: Trials, records: list[Record], folder: Path, versions: str) -> None:
+    """Other software may add to a campaign only if it gives the same results."""
+    for record in sorted(records, key=lambda each: not each["errors"])[:_RUNS_REPEATED]:
+        if {"run": record["run"], **trials.run(record["seed"])} != record:
+            raise InputError(
+                f"{folder}: it was run with {versions}, and run {record['run']} now comes out "
+                f"differently: --runs {len(records)} reports on it, and more need another folder"
+            )
 
 
 def _repeat(mission: Mission, job: Job, seed: int, folder: Path) -> CampaignReport:

@@ -1,4 +1,4 @@
-"""A mission with the files that it reads, as plain data that another computer can run."""
+"""All that another process or computer needs to do a campaign's runs."""
 
 import hashlib
 import json
@@ -7,12 +7,9 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from sigmasat.ground.base.errors import InputError
 from sigmasat.ground.base.files import replacing
-from sigmasat.ground.base.paths import TypedText
-from sigmasat.ground.mission.document import Document
 from sigmasat.ground.mission.load import Mission
-from sigmasat.ground.mission.overrides import merged
+from sigmasat.ground.mission.portable import Portable, portable
 from sigmasat.ground.studies.simulate.simulate import simulation_of
 
 MISSION_FILE = "mission.toml"
@@ -20,9 +17,7 @@ PACKAGES = ("sigmasat", "numpy", "scipy")  # those whose version can change a re
 
 
 @dataclass(frozen=True)
-class Job:
-    keys: dict[str, Any]  # a path among them is a name in `files`
-    files: dict[str, bytes]
+class Job(Portable):
     engine: str
 
     def identity(self) -> dict[str, str]:
@@ -43,28 +38,10 @@ class Job:
 
 
 def job_of(mission: Mission, engine: str) -> Job:
-    folder = mission.path.parent
     mission.truth()  # for its errors
-    truth = merged(mission.keys, simulation_of(mission).truth)
-    sections = Document.model_validate(truth, context={"folder": folder}).sections().values()
-    paths = {*mission.files()[1:], *(path for section in sections for path in section.files())}
-    names: dict[Path, str] = {}
-
-    def packed(value: Any) -> Any:
-        if isinstance(value, dict):
-            return {key: packed(each) for key, each in value.items()}
-        if isinstance(value, str):
-            path = Path(value) if isinstance(value, TypedText) else folder / value
-            if path in paths:
-                return names.setdefault(path, f"input{len(names) + 1}_{path.name}")
-            return str(value)
-        return [packed(each) for each in value] if isinstance(value, list) else value
-
-    keys = packed(mission.keys)
-    try:
-        return Job(keys, {name: path.read_bytes() for path, name in names.items()}, engine)
-    except OSError as error:
-        raise InputError(f"{error.filename}: cannot read it: {error.strerror}") from None
+    simulation_of(mission)
+    moved = portable(mission)
+    return Job(moved.keys, moved.files, engine)
 
 
 def _digest(value: Any) -> str:

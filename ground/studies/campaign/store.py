@@ -31,6 +31,8 @@ class Store:
     def add(self, record: Record) -> None:
         self.records.append({"run": len(self.records) + 1, **record})
         with _writing(self._path):
+            # There is one only when all is done.
+            self._path.with_name(SUMMARY_FILE).unlink(missing_ok=True)
             self._file.write(_line(self.records[-1]))
             self._file.flush()
 
@@ -58,17 +60,27 @@ def opened(folder: Path, identity: dict[str, str]) -> Iterator[Store]:
                 cause = f"it has results but no {HEADER_FILE}"
                 raise InputError(f"{folder}: {cause}: choose another folder")
             write_json(folder / HEADER_FILE, identity)
-        store = Store(path, file)
-        with _writing(folder):
-            (folder / SUMMARY_FILE).unlink(missing_ok=True)  # there is one only when all is done
-        yield store
+        yield Store(path, file)
 
 
 def is_begun(folder: Path, identity: dict[str, str]) -> bool:
     """Refuses a folder that holds another campaign."""
-    path = folder / HEADER_FILE
-    if not path.exists():
+    if not (folder / HEADER_FILE).exists():
         return False
+    if changed := [name for name in _differences(folder, identity) if "version" not in name]:
+        cause = f"its campaign differs in the {' and the '.join(changed)}"
+        raise InputError(f"{folder}: {cause}: undo the change, or choose another folder")
+    return True
+
+
+def other_versions(folder: Path, identity: dict[str, str]) -> str:
+    """Those of the software that began a campaign, where they are not the present ones."""
+    found = _differences(folder, identity).items()
+    return " and ".join(f"{name.removesuffix(' version')} {each}" for name, each in found)
+
+
+def _differences(folder: Path, identity: dict[str, str]) -> dict[str, Any]:
+    path = folder / HEADER_FILE
     try:
         with reading_text(path) as file:
             stored = json.load(file)
@@ -77,10 +89,7 @@ def is_begun(folder: Path, identity: dict[str, str]) -> bool:
         raise InputError(f"{path}: this is not a campaign's header") from None
     if version != CAMPAIGN_FORMAT:
         raise InputError(f"{path}: this sigmasat reads format {CAMPAIGN_FORMAT}, not {version!r}")
-    if changed := [name for name, value in identity.items() if stored.get(name) != value]:
-        cause = f"its campaign differs in the {' and the '.join(changed)}"
-        raise InputError(f"{folder}: {cause}: undo the change, or choose another folder")
-    return True
+    return {name: stored.get(name) for name in identity if stored.get(name) != identity[name]}
 
 
 def make_folder(folder: Path) -> None:

@@ -130,6 +130,7 @@ class AttitudeSection(EstimatorSection):
             derived=tuple(map(Derived, outputs)),
             innovation_names=tuple(f"{key}_{axis}" for key in self.vectors for axis in _AXES),
             needs_clock=self.orbit is not None,
+            basis=self._basis(),
             commands=DIPOLE_NAMES if self.control else (),
             fleeting_inputs="the gyro's columns",
             twin_estimator=AttitudeEstimator,
@@ -146,6 +147,14 @@ class AttitudeSection(EstimatorSection):
             if self.control
             else Part("subsystems.attitude.control", "Control", {"outputs": 0}),
         )
+
+    def _basis(self) -> dict[str, object]:
+        """The gyro's axes are the body's, and a learnt offset is what a calibration left."""
+        basis: dict[str, object] = {"gyro.columns": self.gyro.columns}
+        for name, vector in self.vectors.items():
+            for key in ("offset", "matrix") if vector.offset_sigma else ():
+                basis[f"vectors.{name}.{key}"] = getattr(vector, key)
+        return basis
 
     def _initial_quaternion(self) -> np.ndarray:
         quaternion = np.array(self.initial_quaternion or [1.0, 0.0, 0.0, 0.0])

@@ -186,7 +186,7 @@ class BatterySection(EstimatorSection):
                 raise KeyProblem(key, 'has no effect with method = "series": leave it out')
             wiring = self._current(), self._voltage(), self.filter.settings(2)
             design = series_design(name, self.pack_table, self.pack_Ah, self.initial_soc, *wiring)
-            return self._checked(design)
+            return self._checked(replace(design, basis={"cells_in_series": self.cells_in_series}))
         return self._joint(name, reads_voltage=self.method != "coulomb")
 
     def plant(self, name: str) -> EstimatorDesign:
@@ -212,6 +212,7 @@ class BatterySection(EstimatorSection):
             twin_model=twin,
             onboard_model=battery_part(circuit, table, twin.volts_per_soc),
             reported=("soh", "charge_limit_W", "discharge_limit_W"),
+            basis=self.model_dump(include={"circuit", "cells_in_series", "cells_in_parallel"}),
         )
         return self._checked(design) if reads_voltage else design
 

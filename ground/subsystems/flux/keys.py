@@ -98,6 +98,7 @@ class FluxSection(EstimatorSection):
             is_linear=True,
             shows_states=False,
             derived=derived,
+            basis=self.model_dump(include={"initial_C", "length_m", "cells"}),
         )
 
     def plant(self, name: str) -> EstimatorDesign:

@@ -8,7 +8,7 @@ import sigmasat
 from sigmasat.ground.base.rows import Rows
 from sigmasat.ground.bundle.board_files import bundle_files, with_manifest
 from sigmasat.ground.link.packets import PacketCodec
-from sigmasat.ground.studies.build.build import write_files
+from sigmasat.ground.studies.build import write_files
 from sigmasat.ground.toolchain.architectures import ARCHITECTURES
 from sigmasat.ground.toolchain.program import make_program
 from sigmasat.ground.toolchain.replay import Replay

@@ -6,7 +6,7 @@ import sigmasat
 from sigmasat.ground.studies.simulate.simulate import simulated_rows
 from sigmasat.ground.subsystems.attitude.control import Knowledge
 from sigmasat.ground.subsystems.attitude.control_keys import ControlSection
-from sigmasat.hil.bench import run as bench
+from sigmasat.hil.bench.loop import Loop
 from validation.closed_loop import ORBIT_S, attitude_only, flown, settling_s
 
 FIELD_NT = np.array([20_000.0, -10_000.0, 30_000.0])
@@ -92,15 +92,15 @@ def test_the_cubesat_detumbles_and_points_and_needs_its_dipole_learnt(tmp_path):
 @pytest.mark.parametrize("is_wired", [True, False])
 def test_in_hil_the_boards_dipole_drives_the_plant(tmp_path, monkeypatch, is_wired):
     mission, sent = attitude_only(tmp_path, POINTING_SOON | {"simulation.duration_s": 400}), []
-    send = bench._Bench.send
+    send = Loop.send
 
     def recording(self, session, rows):
         sent.append(rows.readings)
         send(self, session, rows)
 
-    monkeypatch.setattr(bench._Bench, "send", recording)
+    monkeypatch.setattr(Loop, "send", recording)
     if not is_wired:
-        monkeypatch.setattr(bench._Bench, "last_commands", lambda _: np.zeros(3))
+        monkeypatch.setattr(Loop, "last_commands", lambda _: np.zeros(3))
     report = sigmasat.run_hil(mission)
     assert report.passed and report.bit_exact and report.steps == 81
     flown_by_replay = next(simulated_rows(mission)).readings

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from sigmasat import Status
-from sigmasat.ground.studies.build.cost import typical_rows
+from sigmasat.ground.studies.build_cost import typical_rows
 from sigmasat.ground.studies.simulate.simulate import simulated_rows
 from sigmasat.ground.toolchain.program import make_program
 from sigmasat.ground.toolchain.replay import Replay

@@ -10,9 +10,9 @@ import pytest
 
 import sigmasat
 from sigmasat.cli.main import main
-from sigmasat.ground.studies.campaign import cluster, store
+from sigmasat.ground.studies.campaign import cluster, job, store
 from sigmasat.ground.studies.campaign.job import job_of
-from tests.support import mission_from
+from tests.support import BATTERY_MODEL, REORDERED, edit_flight_code, mission_from
 
 RUNS = 12
 KEYS = {
@@ -180,3 +180,22 @@ def test_the_command_reports_failures_and_exits_1(whole, tmp_path, monkeypatch, 
     assert f"campaign: {RUNS} of {RUNS}" in err
     assert exit_of(monkeypatch, *words) == 1
     assert f"--only {summary['failures'][0]['seed']}" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize("has_moved_on", [False, True])
+def test_other_software_reports_on_it_and_adds_only_if_it_agrees(
+    tmp_path, monkeypatch, has_moved_on
+):
+    mission, out = battery(tmp_path), tmp_path / "out"
+    five = sigmasat.campaign(mission, out, runs=5, workers=1)
+    monkeypatch.setattr(job, "version", lambda name: "99")
+    if has_moved_on:
+        edit_flight_code(monkeypatch, BATTERY_MODEL, (REORDERED[0], f"1.1 * {REORDERED[0]}"))
+        before = contents(out)
+        for more in ({"runs": 6}, {"only": 1}):
+            with pytest.raises(sigmasat.InputError, match="now comes out differently: --runs 5"):
+                sigmasat.campaign(mission, out, workers=1, **more)
+        assert contents(out) == before
+    else:
+        assert sigmasat.campaign(mission, out, runs=6, workers=1).runs == 6
+    assert sigmasat.campaign(mission, out, runs=5) == five

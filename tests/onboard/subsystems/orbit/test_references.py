@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from sigmasat.ground.studies.build.build import write_files
+from sigmasat.ground.studies.build import write_files
 from sigmasat.ground.subsystems.orbit.references import surroundings
 from sigmasat.ground.toolchain.architectures import ARCHITECTURES
 from sigmasat.ground.toolchain.emulator import Emulator
@@ -106,7 +106,7 @@ def test_stale_decayed_and_past_igrf_are_flagged_as_in_the_twin(elements):
 
 def test_new_elements_change_only_the_tuning():
     first, second = probe_program(POLAR, 10), probe_program(FALLING, 10)
-    assert first.code.c_source == second.c_source and first.tuning != second.tuning
+    assert first.code.c_source == second.code.c_source and first.tuning != second.tuning
 
 
 def test_a_cortex_m4f_gives_the_same_bits_within_its_budget():

@@ -6,15 +6,15 @@ from statistics import fmean
 import numpy as np
 
 from sigmasat.ground.base.design import Design
-from sigmasat.ground.mission.load import Mission
-from sigmasat.ground.link.packets import PacketCodec
 from sigmasat.ground.base.rows import Rows, Ticker
-from sigmasat.ground.twin.runtime.board import Twin
+from sigmasat.ground.link.packets import PacketCodec
+from sigmasat.ground.mission.load import Mission
 from sigmasat.ground.studies.simulate.simulate import simulated_rows
 from sigmasat.ground.toolchain.architectures import Architecture
 from sigmasat.ground.toolchain.emulator import Emulator
 from sigmasat.ground.toolchain.program import Program
 from sigmasat.ground.toolchain.replay import Replay
+from sigmasat.ground.twin.runtime.board import Twin
 from sigmasat.shared.constants import TICKS_HALF_PERIOD
 
 _WARM_UP_STEPS = 20
