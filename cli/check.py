@@ -47,9 +47,7 @@ def check(
     if as_json:
         printing.show(found, as_json)
     else:
-        facts = {
-            k: v for k, v in vars(found).items() if k not in ("spans", "trace", "needs_bundle")
-        }
+        facts = {k: v for k, v in vars(found).items() if k not in ("spans", "trace", "undecided")}
         printing.show(SimpleNamespace(**facts, verdict=found.verdict), as_json)
         for span in found.spans[:_MOST_SPANS]:
             print(span)

@@ -174,6 +174,7 @@ def uplink(
         bundle=bundle,
     )
     print(f"{len(frames)} frames, {sum(map(len, frames))} bytes")
+    printing.warn_of(frames.warnings)
     if bundle:
         print(f"They suit {frames.suits}. Its mission hash becomes {frames.mission_hash}.")
     else:

@@ -105,7 +105,7 @@ class Comparison:
 
 def other_code_warning(what: str) -> str:
     return (
-        f"the board runs other code than this release's twin mirrors, and the twin {what}: "
+        f"the board has other code or tuning than this release's twin, and the twin {what}: "
         "only the replay of the record judges the board"
     )
 

@@ -59,7 +59,7 @@ def against_twin(history: History, report: object) -> Element:
         "spans",
         "trace",
         "unexpected_resets",
-        "needs_bundle",
+        "undecided",
     )
     facts = ((k, _fact(v)) for k, v in vars(report).items() if k not in told and v is not None)
     listed = [tag("span", f"{k} ", tag("b", v)) for k, v in facts if v]

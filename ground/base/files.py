@@ -69,6 +69,13 @@ def read_whole_bytes(path: Path) -> bytes:
     return data
 
 
+def lenient_text(data: bytes) -> str:
+    """What reading_text() gives when it is lenient."""
+    encoding = _marked_encoding(data[:64])
+    errors = "strict" if encoding else "surrogateescape"
+    return io.TextIOWrapper(io.BytesIO(data), encoding or "utf-8", errors).read()
+
+
 def _marked_encoding(start: bytes) -> str | None:
     for mark, encoding in _MARKS.items():
         if start.startswith(mark):

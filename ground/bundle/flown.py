@@ -27,11 +27,27 @@ class Flown:
     installed: Program  # what this release would build from the mission
     record: Record | None = None
     retuned: tuple[str, ...] = ()  # the paths of the tuning that is not the record's
+    unused: tuple[str, ...] = ()  # and of that in which the mission differs from the program
+
+    @property
+    def may_be_as_built(self) -> bool:
+        """Without the record's mission, what looks like an uplink may be this release's doing."""
+        return bool(self.record and self.retuned and not self.record.mission_path)
+
+    @property
+    def warnings(self) -> list[str]:
+        return [
+            f"{self.mission.path} gives another {short_name(path)} than {self.record}, whose own "
+            "is used. Either the board does not have this mission, or this release derives it anew"
+            for path in self.unused[:1]
+        ]
 
     @cached_property
-    def is_installed_code(self) -> bool:
-        """Only then is the twin a judge of the board: it mirrors no other code."""
+    def twin_judges(self) -> bool:
+        """The twin mirrors no other code than the installed, and has the mission's tuning."""
         own, installed = self.program.code, self.installed.code
+        if self.unused:
+            return False
         if own.code_id == installed.code_id:
             return True
         # Release 0.1.0 gave the same code another id.
@@ -57,18 +73,20 @@ def mission_of(record: Record | None, given: Mission | None) -> Mission:
     return load_mission(record.mission_path)
 
 
-def flown(mission: Mission, record: Record | None) -> Flown:
-    """Raises InputError unless the mission is the record's, or an uplink can make it so."""
+def flown(mission: Mission, record: Record | None, as_built: bool = False) -> Flown:
+    """Raises InputError unless the mission is the record's, or an uplink can make it so.
+
+    `as_built` leaves the record's tuning as it is, for a board that has taken no uplink.
+    """
     installed = make_program(mission.design)
     if not record:
         return Flown(mission, installed, installed)
     layout, wanted = record.code.layout, _by_path(installed.layout, installed.tuning)
     built = make_program(load_mission(record.mission_path).design) if record.mission_path else None
     if what := _other_shape(record, installed, built):
-        raise _unreachable(mission, record, what)
-    recorded = _by_path(layout, record.tuning)
+        raise unreachable(mission, record, what)
     # Both through this release, so that what it now works out differently is no change.
-    before = _by_path(built.layout, built.tuning) if built else recorded
+    before = _by_path(built.layout, built.tuning) if built else _by_path(layout, record.tuning)
     changed = [
         path
         for path, values in wanted.items()
@@ -76,16 +94,20 @@ def flown(mission: Mission, record: Record | None) -> Flown:
         and path not in identity.HASH_FIELDS
         and not _are_same(values, before[path], 0.0 if built else _ROUNDING)
     ]
-    tuning = list(record.tuning)
     spans = {field.path: span for field, span in packed(layout.tuning) if field.uplink_range}
-    for path in changed:
-        if path not in spans or len(wanted[path]) != len(recorded[path]):
-            raise _unreachable(mission, record, short_name(path))
+    fixed = [path for path in changed if path not in spans]
+    # Without the record's mission, such a difference may be this release's and not the user's.
+    if fixed and built:
+        raise unreachable(mission, record, short_name(fixed[0]))
+    retuned = [] if as_built else [path for path in changed if path in spans]
+    tuning = list(record.tuning)
+    for path in retuned:
         tuning[spans[path]] = wanted[path].tolist()
     fixed_hash, _ = identity.hashes_in(layout, record.tuning)
     sealed = identity.sealed(layout, tuning, record.code.code_id, fixed_hash)
-    program = Program(mission.design, record.code, sealed if changed else record.tuning)
-    return Flown(mission, program, installed, record, tuple(changed))
+    program = Program(mission.design, record.code, sealed if retuned else record.tuning)
+    unused = (path for path in changed if path not in retuned)
+    return Flown(mission, program, installed, record, tuple(retuned), tuple(unused))
 
 
 def _other_shape(record: Record, installed: Program, built: Program | None) -> str | None:
@@ -102,7 +124,7 @@ def _other_shape(record: Record, installed: Program, built: Program | None) -> s
     return "the sizes or the model" if is_other else None
 
 
-def _unreachable(mission: Mission, record: Record, what: str) -> InputError:
+def unreachable(mission: Mission, record: Record, what: str) -> InputError:
     return InputError(
         f"{mission.path} against {record.folder}: an uplink cannot change {what}: "
         "give the mission that this build flies, or build a new bundle"

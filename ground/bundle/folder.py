@@ -5,8 +5,10 @@ import json
 import os
 import shutil
 import tempfile
+from contextlib import suppress
 from dataclasses import asdict
 from importlib.metadata import version
+from itertools import chain, count
 from pathlib import Path, PurePosixPath
 from typing import Any
 
@@ -44,7 +46,7 @@ def folder_files(
     mission_file = f"{RECORD}/mission/{mission.path.name}"
     files = board_files | c_files(program, inheritance)
     files |= {f"{RECORD}/mission/{name}": data for name, data in moved.files.items()}
-    files[mission_file] = mission_bytes(mission.path, moved.keys)
+    files[mission_file] = mission_bytes(mission, moved.keys)
     index = {
         "format": FOLDER_FORMAT,
         "release": version("sigmasat"),
@@ -86,6 +88,24 @@ def write_files(folder: Path, files: dict[str, bytes]) -> None:
         raise InputError(f"{folder}: cannot write there: {error.strerror}") from None
 
 
+def overwritten(folder: Path, program: Program) -> list[str]:
+    """A warning, if the folder is the record of another build."""
+    with suppress(InputError):
+        if (found := read_record(folder).mission_hash) != program.mission_hash:
+            return [f"{folder} held the record of another build, {found.hex()}, which is now gone"]
+    return []
+
+
+def unused_folder(wanted: Path, files: dict[str, bytes]) -> Path:
+    """This one, unless it holds another record, and then one with a number after its name."""
+    numbered = (wanted.with_name(f"{wanted.name}-{k}") for k in count(2))
+    return next(
+        each
+        for each in chain([wanted], numbered)
+        if not os.path.isfile(each / _INDEX) or read_whole_bytes(each / _INDEX) == files[_INDEX]
+    )
+
+
 def check_replaceable(folder: Path) -> None:
     """Refuses a folder in which a build would replace what no build wrote."""
     package = folder / _MIP_PACKAGE
@@ -109,7 +129,7 @@ def read_record(path: PathLike) -> Record:
         return _read(folder)
     if os.path.lexists(folder / TUNING_FILE):
         return release_0_1_0.read_folder(folder)
-    cause = f"it has no {TUNING_FILE}" if os.path.isdir(folder) else "there is no such folder"
+    cause = f"it has no {TUNING_FILE}" if os.path.isdir(folder) else "it is not a folder"
     raise InputError(f"{path}: {cause}: give the folder that build or flash wrote")
 
 

@@ -152,6 +152,8 @@ def _take_estimator(found: Inheritance, old: Program, old_k: int, new: Program, 
             estimates[0][old.design.outputs.index(name)],
         )
         words |= zip(*(each.tolist() for each in pairs), strict=True)
+    statuses = [_Image(each, "board.").fields["statuses"][1].tolist() for each in (old, new)]
+    words[statuses[1][k]] = statuses[0][old_k]
     found.estimators.append(now.name)
     found.words |= words
     found.conversions |= conversions

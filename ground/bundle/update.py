@@ -26,13 +26,16 @@ def inheritance_for(
         raise InputError(f"{output}: this is the record of the old build: choose another -o")
     is_known = flying or record.mission_path
     old = flown(mission_of(record, flying), record) if is_known else _as_built(mission, record)
-    return inheritance(old.program, record.mission_hash, new, str(record.folder))
+    found = inheritance(old.program, record.mission_hash, new, str(record.folder))
+    found.warnings += old.warnings
+    return found
 
 
 def _as_built(mission: Mission, record: Record) -> Flown:
     """The new mission can stand for the old one if it gives the same tuning."""
     with suppress(InputError):
-        if not (old := flown(mission, record)).retuned:
+        old = flown(mission, record)
+        if not (old.retuned or old.unused):
             return old
     cause = f"it was built from another mission, which sigmasat {record.release} did not keep"
     raise InputError(f"{record.folder}: {cause}: give the one that flies with --flying")

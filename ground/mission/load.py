@@ -17,6 +17,7 @@ from sigmasat.ground.base.files import (
     MOST_MISSION_BYTES,
     PathLike,
     is_undecoded,
+    read_whole_bytes,
     reading_text,
     refuse_larger,
 )
@@ -35,6 +36,8 @@ class Mission:
     keys: dict[str, Any] = field(repr=False)
     document: Document = field(repr=False)
     design: Design = field(repr=False)
+    # Its files as they were when it was loaded, which is what a record must hold.
+    contents: Mapping[Path, bytes] = field(default_factory=dict, repr=False, compare=False)
 
     @property
     def columns(self) -> tuple[str, ...]:
@@ -78,7 +81,9 @@ class Mission:
 def load_mission(path: PathLike, overrides: Mapping[str, Any] | None = None) -> Mission:
     """Reads and checks a mission. `overrides` maps dotted keys to values, as --set does."""
     path = Path(path)
-    return validated(path, with_overrides(_read_keys(path), overrides or {}))
+    mission = validated(path, with_overrides(_read_keys(path), overrides or {}))
+    regular = (each for each in mission.files() if each.is_file())
+    return replace(mission, contents={each: read_whole_bytes(each) for each in regular})
 
 
 def _read_keys(path: Path) -> dict[str, Any]:

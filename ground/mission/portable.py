@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from sigmasat.ground.base.errors import InputError
+from sigmasat.ground.base.files import read_whole_bytes
 from sigmasat.ground.base.paths import TypedText
 from sigmasat.ground.mission.load import Mission
 
@@ -34,7 +35,12 @@ def portable(mission: Mission) -> Portable:
         return [renamed(each) for each in value] if isinstance(value, list) else value
 
     keys = renamed(mission.keys)
-    try:
-        return Portable(keys, {name: path.read_bytes() for path, name in names.items()})
-    except OSError as error:
-        raise InputError(f"{error.filename}: cannot read it: {error.strerror}") from None
+    return Portable(keys, {name: _contents(mission, path) for path, name in names.items()})
+
+
+def _contents(mission: Mission, path: Path) -> bytes:
+    if path in mission.contents:
+        return mission.contents[path]
+    if path.exists() and not path.is_file():
+        raise InputError(f"{path}: a pipe cannot be read again, to keep a copy: save it as a file")
+    return read_whole_bytes(path)

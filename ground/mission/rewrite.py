@@ -11,7 +11,7 @@ import tomlkit
 from tomlkit.exceptions import TOMLKitError
 from tomlkit.items import Comment, InlineTable, Table, Whitespace
 
-from sigmasat.ground.base.files import reading_text, replacing
+from sigmasat.ground.base.files import lenient_text, replacing
 from sigmasat.ground.base.paths import TypedText
 from sigmasat.ground.mission.load import Mission, load_mission
 
@@ -36,21 +36,20 @@ def write_mission(mission: Mission, changes: Mapping[tuple[str, ...], Any], outp
         for name in tables:
             holder = holder.setdefault(name, {})
         holder[key] = value
-    data = mission_bytes(mission.path, wanted)
+    data = mission_bytes(mission, wanted)
     with replacing(output) as draft:
         draft.write_bytes(data)
         if draft.is_file():
             load_mission(draft)
 
 
-def mission_bytes(original: Path, keys: dict[str, Any]) -> bytes:
-    """A mission file with these keys, and with the original's comments if it is still there."""
+def mission_bytes(mission: Mission, keys: dict[str, Any]) -> bytes:
+    """A mission file with these keys, and with the comments and layout of the mission's own."""
     wanted, text = _without_none(keys), ""
-    if original.is_file():
-        with reading_text(original, lenient=True) as file, suppress(TOMLKitError):
-            document = tomlkit.parse(file.read())
-            _update(document, wanted)
-            text = tomlkit.dumps(document)
+    with suppress(TOMLKitError):
+        document = tomlkit.parse(lenient_text(mission.contents.get(mission.path, b"")))
+        _update(document, wanted)
+        text = tomlkit.dumps(document)
     # Editing in place can misplace a key among dotted ones; the values matter more than the layout.
     if not _is_same(_values_of(text), wanted):
         text = tomlkit.dumps(wanted)

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from sigmasat.ground.base.files import PathLike
 from sigmasat.ground.bundle.board_files import bundle_files
-from sigmasat.ground.bundle.folder import folder_files, write_files
+from sigmasat.ground.bundle.folder import folder_files, overwritten, write_files
 from sigmasat.ground.bundle.record import SOURCE_TIER
 from sigmasat.ground.bundle.update import inheritance_for
 from sigmasat.ground.mission.load import Mission
@@ -57,8 +57,7 @@ def build(
         report = BuildReport(
             *identity, sum(map(len, files.values())), program.layout.size_bytes, None, None, None
         )
+    warnings = (*(inheritance.warnings if inheritance else ()), *overwritten(Path(output), program))
     write_files(Path(output), folder_files(mission, program, arch, files, inheritance))
-    if inheritance:
-        inherits = ", ".join(inheritance.estimators)
-        return replace(report, inherits=inherits, warnings=tuple(inheritance.warnings))
-    return report
+    inherits = ", ".join(inheritance.estimators) if inheritance else None
+    return replace(report, inherits=inherits, warnings=warnings)

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from sigmasat.ground.base.errors import InputError
 from sigmasat.ground.base.files import PathLike, refuse_overwrite, replacing
-from sigmasat.ground.bundle.flown import Flown, flown
+from sigmasat.ground.bundle.flown import Flown, flown, unreachable
 from sigmasat.ground.bundle.folder import read_record
 from sigmasat.ground.link.uplink import uplink_frames
 from sigmasat.ground.mission.load import Mission
@@ -17,6 +17,7 @@ from sigmasat.ground.toolchain.program import Program, make_program
 class Frames(list[bytes]):
     suits: str  # which builds take them
     mission_hash: str  # that a board reports once it has
+    warnings: list[str]
 
 
 def uplink(
@@ -33,13 +34,17 @@ def uplink(
     """
     record = None if bundle is None else read_record(bundle)
     new = flown(mission, record)
-    if flying and record:
-        flown(flying, record)  # for its errors
-    elif flying:
+    if record and new.unused and not flying:
+        what = f"{short_name(new.unused[0])} (if you have not, show that with --flying)"
+        raise unreachable(mission, record, what)
+    if flying:
         where = f"{mission.path} against {flying.path}"
-        _check_reachable(make_program(flying.design), new.program, where)
+        _check_reachable(make_program(flying.design), new.installed, where)
     frames = Frames(uplink_frames(new.program, str(mission.path)))
     frames.suits, frames.mission_hash = _suited(new), new.program.mission_hash.hex()
+    frames.warnings = flown(flying, record).warnings if flying and record else []
+    if record and not new.retuned:
+        frames.warnings.append("these frames hold the tuning that the board was built with")
     if output is not None:
         others = [*(flying.files() if flying else ()), *(record.files if record else ())]
         refuse_overwrite(Path(output), *mission.files(), *others)

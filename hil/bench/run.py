@@ -123,6 +123,7 @@ def run_bench(
     else:
         total = simulation_of(mission).rows
     next(_rows(mission, telemetry, 1))
+    warnings += board.warnings if board else []
     with ExitStack() as stack:
         recorder = stack.enter_context(recording(Path(record), mission.design)) if record else None
         path = stack.enter_context(local_board()) if port is None else port
@@ -138,9 +139,7 @@ def run_bench(
             files = _recorded_files(board, architecture, warnings)
         elif not is_flashed:
             files = bundle_files(program, architecture)
-        comparison = Comparison(
-            mission.design, bool(architecture), not board or board.is_installed_code
-        )
+        comparison = Comparison(mission.design, bool(architecture), not board or board.twin_judges)
         bench = Loop(program, comparison, faults, recorder, history)
         session = stack.enter_context(deployed(repl, files, program.mission_hash, faults))
         if recorder and session.greeting:

@@ -10,7 +10,13 @@ from platformdirs import user_data_path
 from sigmasat.ground.base.errors import BoardError, InputError
 from sigmasat.ground.base.files import PathLike
 from sigmasat.ground.bundle.board_files import bundle_files
-from sigmasat.ground.bundle.folder import check_replaceable, folder_files, write_files
+from sigmasat.ground.bundle.folder import (
+    check_replaceable,
+    folder_files,
+    overwritten,
+    unused_folder,
+    write_files,
+)
 from sigmasat.ground.bundle.record import SOURCE_TIER
 from sigmasat.ground.bundle.update import inheritance_for
 from sigmasat.ground.mission.load import Mission
@@ -114,7 +120,8 @@ def flash(
         # First, so that nothing ever flies without a record.
         begin("record")
         name = f"{mission.path.stem}-{arch}-{program.mission_hash.hex()}"
-        folder = folder or user_data_path("sigmasat") / "flashed" / name
+        folder = folder or unused_folder(user_data_path("sigmasat") / "flashed" / name, recorded)
+        warnings += overwritten(folder, program)
         write_files(folder, recorded)
 
         begin("activate")

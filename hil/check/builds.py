@@ -21,7 +21,9 @@ class Builds:
         own = {board.program.mission_hash, *([board.record.mission_hash] if board.record else [])}
         foreign = {each for each in received.hashes - own if not names_code(each, code_id)}
         # That release made its hashes from its source, which its builds do not hold.
-        self._unknowable = foreign if is_of_first_release(code_id) else set()
+        later = {board.installed.code.code_id, *received.code_ids} - {code_id}
+        unnamed = {each for each in foreign if not any(names_code(each, x) for x in later)}
+        self._unknowable = unnamed if is_of_first_release(code_id) else set()
         self._other_hashes = foreign - self._unknowable
         self._other_ids = received.code_ids - {code_id}
         self._has_own = code_id in received.code_ids or bool(received.hashes - self._other_hashes)
@@ -32,15 +34,31 @@ class Builds:
         return bool(self._other_ids or self._other_hashes)
 
     @property
-    def is_known(self) -> bool:
-        """Whether the replay is surely the code that sent the packets that it will be given."""
-        return bool(self._board.record) or (self._has_own and not self.has_other)
-
-    @property
     def hash_matches(self) -> bool | None:
         """None if there is no hash that the ground can work out."""
         telling = self._received.hashes - self._other_hashes - self._unknowable
-        return telling == {self._board.program.mission_hash} if telling else None
+        is_own = telling == {self._board.program.mission_hash} and not self._board.unused
+        return is_own if telling else None
+
+    def doubt(self, is_slight: bool) -> str | None:
+        """Why a difference may not be the board's fault, and what would decide it."""
+        board, received = self._board, self._received
+        if len(received.hashes) > 1 or (self.has_other and self._has_own):
+            return (
+                "the file spans an uplink or a software update: split it there, and check each "
+                "part with its own mission and record"
+            )
+        if self.has_other:
+            cause = f"{self.other} is not the code that was replayed"
+        elif not (board.record or self._has_own or received.rounding):
+            cause = "no health or state packet names the board's build, so it may be another"
+        elif is_slight and not self.hash_matches and not board.record:
+            cause = "the release that built it may have worked its tuning out differently"
+        elif is_slight and not self.hash_matches and board.retuned:
+            return "the release that made its uplink may have worked the tuning out differently"
+        else:
+            return None
+        return f"the difference may be a fault, but {cause}. To decide, {ADVICE}"
 
     def check_record(self, where: str) -> None:
         own_id = self._board.program.code.code_id
@@ -58,7 +76,7 @@ class Builds:
         return f"another build, {min(self._other_hashes).hex()}"
 
     def warnings(self) -> list[str]:
-        board, found = self._board, []
+        board, found = self._board, self._board.warnings
         if self.has_other and board.record:
             found.append(f"some packets are from {self.other}: check them with its own record")
         elif self.has_other:

@@ -94,7 +94,7 @@ class Follower:
             except _TWIN_FAULTS:
                 twin = self._twin = None
         twins, innovations = table_of(twin) if twin else None, (twin or replayed).innovations
-        lacks_a_judge = twin is None and self._board.is_installed_code
+        lacks_a_judge = twin is None and self._board.twin_judges
         replays = table_of(replayed)
         gaps = np.full(len(steps), np.nan)
         for k, step in enumerate(steps):
@@ -127,7 +127,7 @@ class Follower:
         first, gap = None, np.nan
         for against, other in self._expected.items():
             found, gap = self._judge.compare(step, board, other, against)
-            if against == "twin" and not self._board.is_installed_code:
+            if against == "twin" and not self._board.twin_judges:
                 if found and not first:
                     self._tell_of_twin(f"differs in {found.state}, first at step {step}")
             else:

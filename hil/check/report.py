@@ -70,11 +70,11 @@ class CheckReport:
     spans: list[Span] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     replayed: str = ""  # whose code the replay ran
-    needs_bundle: bool = False  # to tell whether the mismatch is the board's
+    undecided: bool = False  # the mismatch may not be the board's fault
 
     @property
     def verdict(self) -> str:
-        return "PASSED" if self.passed else "UNDECIDED" if self.needs_bundle else "FAILED"
+        return "PASSED" if self.passed else "UNDECIDED" if self.undecided else "FAILED"
 
     def __post_init__(self) -> None:
         # Not a field, so that it stays out of the JSON.

@@ -53,19 +53,17 @@ def check(
     builds = Builds(board, received)
     builds.check_record(str(path))
     is_native = (tier or (record.tier if record else "native")) == "native"
-    is_exact = is_native and not received.rounding and (builds.is_known or not builds.has_other)
+    is_exact = is_native and not received.rounding and (bool(record) or not builds.has_other)
     found, history = _follow(board, received, builds, is_exact, bool(report))
-    if is_exact and found.first_mismatch and not builds.is_known:
-        first = found.first_mismatch
-        found, history = _follow(board, received, builds, False, bool(report))
-        found.warnings.append(
-            f"no health or state packet names the board's build, and it is not this one bit for "
-            f"bit ({first}). To tell a fault from another build, {ADVICE}"
-        )
+    if found.first_mismatch and board.may_be_as_built and not received.hashes:
+        # Nothing says whether the board has taken an uplink.
+        board = flown(mission, record, as_built=True)
+        as_built = _follow(board, received, Builds(board, received), is_exact, bool(report))
+        found, history = as_built if as_built[0].passed else (found, history)
     if received.unread_states and received.items and not (record or found.steps_verified):
         cause = f"it is from {builds.other}, whose states only its record can read"
         raise InputError(f"{path}: {cause}: {ADVICE}")
-    _advise(found, received, builds, is_exact)
+    _advise(found, received, builds, is_exact, bool(record))
     if plot and found.trace.series:
         plot_estimates(Path(plot), board.program.design, found.trace, f"{path.name}: the replay")
     elif plot:
@@ -85,7 +83,7 @@ def _read(mission: Mission, record: Record | None, path: Path) -> tuple[Flown, D
         raise InputError(f"{path}: a downlink may have at most {MOST_BYTES >> 20} MiB: split it")
     usual = flown(mission, record)
     if packets := read_packets(usual, data):
-        return _with_its_elements(usual, packets.hashes), packets
+        return _by_hash(usual, packets.hashes), packets
     try:
         near, table = read_table(mission, path)
     except InputError as error:
@@ -93,8 +91,10 @@ def _read(mission: Mission, record: Record | None, path: Path) -> tuple[Flown, D
     return usual if record else flown(near, None), table
 
 
-def _with_its_elements(usual: Flown, hashes: set[bytes]) -> Flown:
-    """With whichever of the mission's latest orbit elements gives the board's hash."""
+def _by_hash(usual: Flown, hashes: set[bytes]) -> Flown:
+    """With the record's own tuning, or the mission's orbit elements, that give the board's hash."""
+    if usual.record and usual.may_be_as_built and hashes == {usual.record.mission_hash}:
+        return flown(usual.mission, usual.record, as_built=True)
     epochs_unix_s = usual.mission.epochs_unix_s()
     if len(epochs_unix_s) > 1 and hashes and usual.program.mission_hash not in hashes:
         for unix_s in epochs_unix_s[::-1][:_MOST_ELEMENT_SETS]:
@@ -129,7 +129,9 @@ def _follow(
     return found, history
 
 
-def _advise(report: CheckReport, received: Downlink, builds: Builds, is_exact: bool) -> None:
+def _advise(
+    report: CheckReport, received: Downlink, builds: Builds, is_exact: bool, has_record: bool
+) -> None:
     first = report.first_mismatch
     if first is None:
         report.warnings += [] if report.steps_verified else ["nothing could be verified"]
@@ -145,11 +147,8 @@ def _advise(report: CheckReport, received: Downlink, builds: Builds, is_exact: b
         report.warnings.append(
             "the first difference is slight: a source-tier board needs --tier source"
         )
-    if builds.has_other:
-        report.needs_bundle = True
-        report.warnings.append(
-            f"the difference may be a fault, or only that {builds.other} is not the code that "
-            f"was replayed. To decide, {ADVICE}"
-        )
-    elif received.rounding and not builds.is_known:
+    if doubt := builds.doubt(is_slight and is_exact):
+        report.undecided = True
+        report.warnings.append(doubt)
+    elif received.rounding and not has_record:
         report.warnings.append(f"if another release built the board's bundle, {ADVICE}")

@@ -5,6 +5,7 @@ import shutil
 import pytest
 
 import sigmasat
+from sigmasat.ground.subsystems.battery import keys
 from sigmasat.ground.toolchain.program import make_program
 from sigmasat.hil.bench import loop
 from sigmasat.hil.check import follower
@@ -83,7 +84,8 @@ def test_a_pass_without_states_is_not_failed_for_its_rounding(
     assert checked(tmp_path, mission, packets).judged == "bit for bit"
     edit_flight_code(monkeypatch, *ROUNDING)
     found = checked(tmp_path, mission, packets)
-    assert found.passed and found.judged.startswith("within") and "--bundle" in found.warnings[0]
+    assert found.verdict == ("PASSED" if "health" in kinds else "UNDECIDED")
+    assert "--bundle" in found.warnings[-1]
 
 
 def test_the_record_of_another_build_is_refused(tmp_path, monkeypatch, mission, bundle):
@@ -125,8 +127,10 @@ def test_an_uplink_from_the_record_is_what_its_own_release_would_send(monkeypatc
     assert sigmasat.uplink(retuned, bundle=bundle) == expected != sigmasat.uplink(retuned)
 
 
-def test_a_pass_after_an_uplink_needs_the_uplinked_mission(tmp_path, bundle):
+def test_a_pass_after_an_uplink_needs_the_uplinked_mission(tmp_path, bundle, whole):
     retuned = short("battery", 200, RETUNED)
+    found = checked(tmp_path, retuned, whole, bundle=bundle)
+    assert not found.passed and "and no uplink" in found.warnings[0]
     packets = fly(retuned, simulated_rows(retuned)[:60])
     found = checked(tmp_path, retuned, packets, bundle=bundle)
     assert found.passed and found.hash_matches
@@ -148,3 +152,18 @@ def test_the_commands_take_the_record_in_place_of_the_mission(tmp_path, bundle, 
         assert done.returncode == 0 and said in done.stdout, done.stderr
         assert command(*words, cwd=tmp_path).returncode == 2
     assert 'name="sigmasat_battery"' in (tmp_path / "a.xml").read_text()
+
+
+def test_tuning_that_is_now_worked_out_anew_is_not_the_boards_fault(
+    tmp_path, monkeypatch, bundle, packets
+):
+    monkeypatch.setattr(keys, "_MODEL_SIGMA_V_ROOT_S", 1.001 * keys._MODEL_SIGMA_V_ROOT_S)
+    assert checked(tmp_path, None, packets, bundle=bundle).passed
+    assert checked(tmp_path, short("battery", 200, COLD), packets).verdict == "UNDECIDED"
+
+
+def test_a_file_that_spans_an_uplink_asks_to_be_split(tmp_path, bundle, whole):
+    retuned = short("battery", 200, RETUNED)
+    later = [each for each in fly(retuned, simulated_rows(retuned)[:200]) if not 0 < each[1] <= 100]
+    found = checked(tmp_path, None, [x for x in whole if x[1] <= 100] + later, bundle=bundle)
+    assert found.verdict == "UNDECIDED" and "split it" in found.warnings[-1]

@@ -9,6 +9,7 @@ import polars as pl
 import pytest
 
 import sigmasat
+from sigmasat.ground.subsystems.battery import keys
 from tests.released.samples import FLIGHTS, MISSIONS, PASS_FROM, PASS_STEPS, fly_on
 from tests.support import command, on_micropython
 
@@ -181,3 +182,18 @@ from sigmasat.onboard.primitives import Final, Table, sqrt
     reading = own["Readings"]()
     own["measure"](own["States"](speed_rad_s=np.pi), None, None, reading)
     assert reading.tacho_rpm == pytest.approx(30.0)
+
+
+@pytest.mark.parametrize("default", ["_MODEL_SIGMA_V_ROOT_S", "_BRANCH_SIGMA_V"])
+@pytest.mark.parametrize("health_bytes_lost", [0, 40])
+def test_its_build_outlives_a_default_that_is_worked_out_anew(
+    stored, tmp_path, monkeypatch, default, health_bytes_lost
+):
+    monkeypatch.setattr(keys, default, 1.001 * getattr(keys, default))
+    mission, bundle = mission_of(stored, "battery"), stored / "battery/x64"
+    downlink = (stored / "battery/x64.flight/pass.bin").read_bytes()[health_bytes_lost:]
+    (tmp_path / "pass.bin").write_bytes(downlink)
+    found = sigmasat.check(mission, tmp_path / "pass.bin", bundle=bundle)
+    assert (found.passed, found.judged) == (True, "bit for bit")
+    retuned = mission_of(stored, "battery", "retuned.toml")
+    assert sigmasat.uplink(retuned, bundle=bundle, flying=mission)

@@ -149,10 +149,10 @@ class AttitudeSection(EstimatorSection):
         )
 
     def _basis(self) -> dict[str, object]:
-        """The gyro's axes are the body's, and a learnt offset is what a calibration left."""
+        """The gyro and the references give the frames. An offset is what a calibration left."""
         basis: dict[str, object] = {"gyro.columns": self.gyro.columns}
         for name, vector in self.vectors.items():
-            for key in ("offset", "matrix") if vector.offset_sigma else ():
+            for key in ("reference", "offset", "matrix") if vector.offset_sigma else ("reference",):
                 basis[f"vectors.{name}.{key}"] = getattr(vector, key)
         return basis
 

@@ -98,7 +98,7 @@ class FluxSection(EstimatorSection):
             is_linear=True,
             shows_states=False,
             derived=derived,
-            basis=self.model_dump(include={"initial_C", "length_m", "cells"}),
+            basis=self.model_dump(include={"initial_C", "length_m", "cells", "modes"}),
         )
 
     def plant(self, name: str) -> EstimatorDesign:

@@ -7,7 +7,7 @@ from dataclasses import replace
 import pytest
 
 import sigmasat
-from sigmasat.ground.bundle.flown import flown, mission_of
+from sigmasat.ground.bundle.flown import mission_of
 from sigmasat.ground.bundle.folder import read_record
 from sigmasat.ground.bundle.release_0_1_0 import state_fields
 from sigmasat.ground.toolchain.program import make_program
@@ -39,6 +39,7 @@ def test_it_stands_without_the_users_files_and_holds_what_set_changed(tmp_path, 
     changes = {"battery.ocv": "told.csv", "simulation.truth.battery.ocv": "true.csv"}
     mission = sigmasat.load_mission(path, changes | {"battery.min_V": None})
     program, truth = make_program(mission.design), sigmasat.simulate(mission)
+    (tmp_path / "work/told.csv").write_text("soc,ocv_V\n0,2.0\n1,3.0\n")  # too late to count
     sigmasat.build(mission, "source", tmp_path / "out")
     monkeypatch.chdir(tmp_path)
     shutil.rmtree(tmp_path / "work")
@@ -62,6 +63,13 @@ def test_it_can_be_built_again_from_itself(built, tmp_path):
     assert read_record(folder).mission_path.read_text() == (EXAMPLES / "battery.toml").read_text()
     sigmasat.build(mission_of(read_record(folder), None), "source", folder)
     assert (folder / INDEX).read_bytes() == (built / INDEX).read_bytes()
+
+
+def test_replacing_the_record_of_another_build_is_told(built, tmp_path):
+    folder = shutil.copytree(built, tmp_path / "out")
+    assert not sigmasat.build(example("battery"), "source", folder).warnings
+    other = example("battery", {"battery.initial_soc": 0.1})
+    assert "which is now gone" in sigmasat.build(other, "source", folder).warnings[0]
 
 
 def test_the_bundles_own_folder_leads_to_its_record(built):
@@ -125,9 +133,10 @@ def test_a_folder_of_the_users_own_is_left_alone(tmp_path):
 )
 @pytest.mark.parametrize("is_old", [False, True])
 def test_another_mission_is_refused(built, stored, changes, what, is_old):
-    record = read_record(stored / "battery/x64" if is_old else built)
     with pytest.raises(sigmasat.InputError, match=f"an uplink cannot change {what}"):
-        flown(example("battery", changes), record)
+        sigmasat.uplink(
+            example("battery", changes), bundle=stored / "battery/x64" if is_old else built
+        )
 
 
 @pytest.mark.parametrize(("name", "arch"), FLIGHTS)

@@ -102,6 +102,8 @@ def test_a_new_parameter_and_a_new_estimator_start_from_their_priors(tmp_path):
         ("battery", {"battery.parameters.r0_ohm.form": "plain"}, "r0_ohm has another form"),
         ("battery", {"battery.parameters.cd_F.estimate": False}, "no longer estimates cd_F"),
         ("battery", {"battery.circuit": "cauer"}, "battery.circuit has changed"),
+        ("imu", {"attitude.vectors.gravity.reference": [0, 0, -9.81]}, "reference has changed"),
+        ("flux", {"flux.modes": 3}, "flux.modes has changed"),
         ("flux", {"flux.initial_C": 0}, "flux.initial_C has changed"),
     ],
 )
@@ -128,6 +130,13 @@ def test_its_first_save_spares_the_newer_old_checkpoint_and_then_its_own_is_used
     assert on_micropython(tmp_path / "new", PRELUDE + RESUME) == resumed
     with pytest.raises(sigmasat.InputError, match="the record of the old build"):
         sigmasat.build(new, "source", tmp_path / "old", replaces=tmp_path / "old")
+
+
+def test_a_state_packet_right_after_the_update_is_the_old_one(tmp_path):
+    updated(tmp_path, example("battery"), example("battery", {"battery.initial_soc": 0.6}))
+    script = "checkpoints.load(); print(bytes(flight.image()[mission.STATE_AT:]))"
+    old, new = (on_micropython(tmp_path / name, PRELUDE + script) for name in ("old", "new"))
+    assert old == new
 
 
 def test_flash_keeps_its_record_and_updates_a_board_that_has_learnt(tmp_path):
@@ -166,5 +175,5 @@ int main(void) {
         [compiled(tmp_path / "new", "main.c", "sigmasat.c")], input=old_image
     )
     words = [np.frombuffer(x, "<i4") for x in (image, on_micropython(tmp_path / "new", script))]
-    # The interpreter converts the capacity in double precision.
-    assert np.abs(words[0] - words[1]).sum() <= 1
+    # The interpreter converts the parameters in double precision.
+    assert np.allclose(*(each.view("<f4") for each in words), rtol=1e-6, atol=0.0)

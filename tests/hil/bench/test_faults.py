@@ -62,7 +62,9 @@ def test_link_faults_and_resets_leave_the_recording_as_it_is_without_them(tmp_pa
 def test_a_checkpoint_that_restores_wrongly_fails_the_run(monkeypatch, tmp_path):
     def faulty(program, architecture):
         files, path = bundle_files(program, architecture), "sigmasat/onboard/runtime/checkpoints.py"
-        text = files[path].replace(b"return bool(data)", b"self._flight.restart()")
+        text = files[path].replace(
+            b"restore(found[1])", b"restore(found[1]); self._flight.restart()"
+        )
         assert text != files[path]
         return files | with_manifest(program, architecture, {path: text})
 
