@@ -5,7 +5,7 @@ READY := $(VENV)/.ready
 # mypy and import-linter need the packages under their installed names.
 LINKS := build/links/sigmasat
 
-.PHONY: demo test lint bench validate clean
+.PHONY: demo test lint board bench validate clean
 
 demo: $(READY)
 	mkdir -p build
@@ -20,8 +20,16 @@ lint: $(READY)
 	$(BIN)/ruff format --check .
 	rm -rf $(LINKS) && mkdir -p $(LINKS)
 	ln -s $(addprefix ../../../,$(wildcard api/*.py) cli examples ground hil onboard shared) $(LINKS)
-	$(BIN)/mypy -p sigmasat -p validation -p benchmarks
+	$(BIN)/mypy -p sigmasat -p firmware -p validation -p benchmarks
+	firmware/check_names.sh
 	PYTHONPATH=build/links $(BIN)/lint-imports --no-cache
+
+# Such as: make board CPU=m0 HEAP_KB=64 FS=fat FS_KB=96. See docs/firmware.md.
+option = $(if $($2),--$1 "$($2)")
+board: $(READY)
+	@exec $(BIN)/python -m firmware $(call option,cpu,CPU) $(call option,heap-kb,HEAP_KB) \
+		$(call option,fs,FS) $(call option,fs-kb,FS_KB) $(call option,disk,DISK) \
+		$(call option,floats,FLOATS) $(call option,like,LIKE) $(call option,module,MODULE)
 
 bench: $(READY)
 	$(BIN)/python -m benchmarks

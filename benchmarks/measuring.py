@@ -11,7 +11,7 @@ from sigmasat.ground.base.rows import Rows
 from sigmasat.ground.bundle.board_files import bundle_files
 from sigmasat.ground.bundle.folder import write_files
 from sigmasat.ground.studies.build import BuildReport
-from sigmasat.ground.toolchain.architectures import ARCHITECTURES
+from sigmasat.ground.toolchain.architectures import Target
 from sigmasat.ground.toolchain.program import make_program
 from sigmasat.hil.boards.local import micropython_command
 
@@ -54,7 +54,7 @@ def best_s(action: Callable[[], object], repeats: int = _REPEATS) -> float:
 
 def native_step_s(mission: sigmasat.Mission, rows: Rows) -> float:
     """One step through the flight API, on the local MicroPython with its heap locked."""
-    files = bundle_files(make_program(mission.design), ARCHITECTURES["x64"])
+    files = bundle_files(make_program(mission.design), Target("x64"))
     files["rows.bin"] = rows.single_precision().tobytes()
     loop = _TIMING_LOOP.format(rows=len(rows), step_ticks=rows.ticks[1], repeats=8 * _REPEATS)
     with tempfile.TemporaryDirectory() as folder:

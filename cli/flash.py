@@ -8,7 +8,18 @@ import typer
 
 import sigmasat
 from sigmasat.cli import printing
-from sigmasat.cli.options import Baud, Flying, Json, MissionPath, Replaces, Settings, Tier, load
+from sigmasat.cli.options import (
+    Baud,
+    Drive,
+    Flying,
+    Json,
+    MissionPath,
+    Replaces,
+    Settings,
+    Tier,
+    Watchdog,
+    load,
+)
 
 
 def flash(
@@ -16,7 +27,9 @@ def flash(
     port: Annotated[str, typer.Option(help="The board's serial port.")],
     baud: Baud = 115200,
     tier: Tier = None,
-    main: Annotated[Path | None, typer.Option(help="Also install this as main.py.")] = None,
+    main: Annotated[
+        Path | None, typer.Option(help="Also install this as main.py, or code.py.")
+    ] = None,
     force: Annotated[bool, typer.Option("--force", help="Replace another main.py.")] = False,
     as_json: Json = False,
     settings: Settings = None,
@@ -26,6 +39,11 @@ def flash(
     ] = None,
     replaces: Replaces = None,
     flying: Flying = None,
+    in_place: Annotated[
+        bool, typer.Option("--in-place", help="If two bundles do not fit, remove the old first.")
+    ] = False,
+    watchdog: Watchdog = False,
+    drive: Drive = None,
 ) -> None:
     """Build for a board, copy, verify, self-test, record, and only then activate."""
     report = sigmasat.flash(
@@ -38,6 +56,9 @@ def flash(
         progress=lambda stage: print(f"flash: {stage}", file=sys.stderr),
         output=output,
         replaces=replaces,
+        in_place=in_place,
+        watchdog=watchdog,
+        drive=drive,
         flying=load(flying, None) if flying else None,
     )
     printing.show(report, as_json)

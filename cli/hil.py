@@ -12,12 +12,14 @@ from sigmasat.cli.options import (
     EXIT_FAILED,
     Baud,
     Bundle,
+    Drive,
     Json,
     OptionalMission,
     Plot,
     Report,
     Settings,
     Tier,
+    Watchdog,
     load_flown,
     mission_and_file,
 )
@@ -43,6 +45,8 @@ def hil(
     as_json: Json = False,
     settings: Settings = None,
     bundle: Bundle = None,
+    watchdog: Watchdog = False,
+    drive: Drive = None,
 ) -> None:
     """Step a board, the replay and the twin together over serial, and compare them."""
     from sigmasat.hil.bench.faults import parse_faults
@@ -68,6 +72,8 @@ def hil(
             report=report,
             progress=progress,
             bundle=bundle,
+            watchdog=watchdog,
+            drive=drive,
         )
     printing.warn_of_flags(found.flags, found.steps)
     printing.show(found if as_json else _readable(vars(found), found.checks), as_json)

@@ -144,17 +144,28 @@ def calibrate(
 def build(
     mission: MissionPath,
     arch: Annotated[
-        str, typer.Option(help="x64, armv6m, armv7m, armv7emsp, armv7emdp, rv32imc or source.")
+        str,
+        typer.Option(help="x64, armv6m, armv7m, armv7emsp, armv7emdp, rv32imc, module or source."),
     ],
     output: Annotated[Path, typer.Option("-o", "--output", help="The folder to write to.")],
     as_json: Json = False,
     settings: Settings = None,
     replaces: Replaces = None,
     flying: Flying = None,
+    circuitpython: Annotated[
+        bool, typer.Option("--circuitpython", help="For a CircuitPython board.")
+    ] = False,
 ) -> None:
     """Make a board's bundle, its C and its record, and report what it costs."""
     old = load(flying, None) if flying else None
-    report = sigmasat.build(load(mission, settings), arch, output, replaces=replaces, flying=old)
+    report = sigmasat.build(
+        load(mission, settings),
+        arch,
+        output,
+        replaces=replaces,
+        flying=old,
+        circuitpython=circuitpython,
+    )
     printing.show(report, as_json)
 
 

@@ -31,6 +31,12 @@ Replaces = Annotated[
     Path | None, typer.Option(metavar="DIR", help="An older build, to start from its checkpoints.")
 ]
 Flying = Annotated[Path | None, typer.Option(help="The mission on the board now.")]
+Watchdog = Annotated[
+    bool, typer.Option("--watchdog", help="Feed the board's watchdog, though none is found.")
+]
+Drive = Annotated[
+    Path | None, typer.Option(metavar="DIR", help="Write through a CircuitPython board's drive.")
+]
 Json = Annotated[bool, typer.Option("--json", help="Print the report as JSON.")]
 Settings = Annotated[
     list[str] | None,

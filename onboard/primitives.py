@@ -3,7 +3,7 @@
 from array import array
 from math import ldexp
 from math import sqrt as sqrt
-from struct import pack_into, unpack_from
+from struct import pack_into
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     Same = TypeVar("Same")
     Floats = array[float]
     Ints = array[int]
+    Numbers = TypeVar("Numbers", Floats, Ints)
     Matrix = list[array[float]]
     Table = tuple[int, ...]
 else:
@@ -20,6 +21,8 @@ else:
 
 # Python raises these where C carries on with an infinity or a NaN.
 FLOAT_ERRORS = (ArithmeticError, ValueError)
+
+_INFINITY, _NAN = float("inf"), float("nan")
 
 # True in translated code. What reads memory as raw words must stand under `if IS_NATIVE:`.
 IS_NATIVE = False
@@ -49,11 +52,18 @@ def copy_words(total: int, target: object, at: int, source: object, first: int, 
 
 
 def floats(count: int) -> Floats:
-    return array("f", (0.0 for _ in range(count)))
+    return _zeroed(array("f", range(count)))
 
 
 def ints(count: int) -> Ints:
-    return array("i", (0 for _ in range(count)))
+    return _zeroed(array("i", range(count)))
+
+
+def _zeroed(values: "Numbers") -> "Numbers":
+    """An array from a range is made at its full size. One that grows leaves holes in the heap."""
+    for k in range(len(values)):
+        values[k] = 0
+    return values
 
 
 def matrix(rows: int, columns: int) -> Matrix:
@@ -66,9 +76,14 @@ def power_of_two(exponent: int) -> float:
 
 
 def read_float(buffer: bytearray, offset: int) -> float:
-    """The big-endian float32 at `offset`."""
-    value: float = unpack_from(">f", buffer, offset)[0]
-    return value
+    """The big-endian float32 at `offset`. Not by unpack_from(), whose tuple would allocate."""
+    exponent = (buffer[offset] & 0x7F) << 1 | buffer[offset + 1] >> 7
+    fraction = (buffer[offset + 1] & 0x7F) << 16 | buffer[offset + 2] << 8 | buffer[offset + 3]
+    if exponent == 255:
+        size = _NAN if fraction else _INFINITY
+    else:
+        size = ldexp(fraction | 0x800000 if exponent else 2 * fraction, exponent - 150)
+    return -size if buffer[offset] & 0x80 else size
 
 
 def write_float(buffer: bytearray, offset: int, value: float) -> None:

@@ -3,6 +3,8 @@ import os
 import pytest
 from hypothesis import settings
 
+from firmware.image import why_unavailable
+
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.load_profile("seeded")
 
@@ -15,6 +17,8 @@ def engine(request):
 def pytest_runtest_setup(item):
     if item.get_closest_marker("measured") and not os.environ.get("SIGMASAT_DATA"):
         pytest.skip("SIGMASAT_DATA is not set, so the measured data cannot be found")
+    if item.get_closest_marker("firmware") and (cause := why_unavailable()):
+        (pytest.fail if os.environ.get("SIGMASAT_REQUIRE_FIRMWARE") else pytest.skip)(cause)
 
 
 @pytest.fixture(scope="session", autouse=True)

@@ -9,10 +9,11 @@ import numpy as np
 import tomlkit
 
 import sigmasat
+from sigmasat.ground.bundle import runtime_files
 from sigmasat.ground.bundle.board_files import bundle_files
 from sigmasat.ground.bundle.folder import write_files
 from sigmasat.ground.toolchain import program
-from sigmasat.ground.toolchain.architectures import ARCHITECTURES
+from sigmasat.ground.toolchain.architectures import Target
 from sigmasat.ground.toolchain.compiler import compile_for_host
 from sigmasat.ground.toolchain.program import make_program
 from sigmasat.ground.toolchain.replay import load_library
@@ -52,7 +53,7 @@ def command(*arguments, cwd=None, env=None):
 
 
 def write_bundle(folder, mission, arch="x64"):
-    write_files(folder, bundle_files(make_program(mission.design), ARCHITECTURES.get(arch)))
+    write_files(folder, bundle_files(make_program(mission.design), Target(arch)))
 
 
 def on_micropython(folder, script, *options):
@@ -108,5 +109,5 @@ def edit_flight_code(monkeypatch, module, *pairs):
     def edited(name):
         return Source(real(name).path, text) if name == module else real(name)
 
-    for holder in (library, program):
+    for holder in (library, program, runtime_files):
         monkeypatch.setattr(holder, "installed_source", edited)

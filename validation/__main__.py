@@ -9,7 +9,9 @@ from validation import (
     calibration,
     closed_loop,
     consistency,
+    flashing,
     flux,
+    heap,
     orbit,
     orbit_thermal,
     rod,
@@ -36,6 +38,13 @@ STUDIES = {
     "closed_loop": closed_loop.figures,
     "tuning": tuning.simulated_figures,
     "tuning_measured": tuning.measured_figures,
+    "flashing": flashing.figures,
+    "heap": heap.figures,
 }
 
-sys.exit(publish(["accuracy.md", "orbit.md", "control.md", "tuning.md"], STUDIES))
+sys.exit(
+    publish(
+        ["accuracy.md", "orbit.md", "control.md", "tuning.md", "flashing.md", "firmware.md"],
+        STUDIES,
+    )
+)

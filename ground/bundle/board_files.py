@@ -9,81 +9,61 @@ from typing import Any
 
 from sigmasat.ground.base.errors import InputError
 from sigmasat.ground.bundle.inheritance import Inheritance
+from sigmasat.ground.bundle.runtime_files import linked_files, path_of, separate_files, stripped
 from sigmasat.ground.link.packets import HEALTH_LAYOUT, PacketCodec
-from sigmasat.ground.toolchain.architectures import Architecture
+from sigmasat.ground.toolchain import layout_module
+from sigmasat.ground.toolchain.architectures import SOURCE, Target
 from sigmasat.ground.toolchain.compiler import compile_for_board
 from sigmasat.ground.toolchain.mpy import native_module
 from sigmasat.ground.toolchain.program import Program
-from sigmasat.ground.toolchain.subset.library import installed_source
 from sigmasat.shared.mpy import mpy_for
 from sigmasat.shared.protocol import BARE_BYTES, CRC_BYTES
 from sigmasat.shared.stored import TUNING_HEADER, TUNING_MAGIC, TUNING_VERSION
 
 BUNDLE = "sigmasat"
 FACTS_FILE, TUNING_FILE = f"{BUNDLE}/mission.py", f"{BUNDLE}/tuning.bin"
-_NATIVE_FILE = f"{BUNDLE}/native.mpy"
-_RUNTIME = (
-    *(f"onboard.runtime.{each}" for each in ("checkpoints", "flight", "loading", "serve", "tiers")),
-    *(f"shared.{each}" for each in ("calls", "crc", "mpy", "protocol", "status", "stored")),
-)
-_PACKAGE = """from sigmasat.onboard.runtime.checkpoints import Checkpoints as Checkpoints
-from sigmasat.onboard.runtime.flight import Flight as Flight
-"""
+NATIVE_FILE = f"{BUNDLE}/native.mpy"
 
 
 def bundle_files(
-    program: Program, architecture: Architecture | None, inheritance: Inheritance | None = None
+    program: Program, target: Target, inheritance: Inheritance | None = None
 ) -> dict[str, bytes]:
-    """The native tier for an architecture, or the source tier for None."""
-    modules = {}
-    needed = (*_RUNTIME, "onboard.runtime.inheritance") if inheritance else _RUNTIME
-    for name in (f"sigmasat.{each}" for each in needed):
-        source = installed_source(name)
-        assert source is not None
-        modules[name] = source.text
+    # MicroPython that takes our machine code or our C module takes mpy-cross's bytecode too.
+    if target.tier != SOURCE and not target.is_circuitpython:
+        code = linked_files(bool(inheritance))
+    else:
+        code = separate_files(target.tier, bool(inheritance))
+    if target.tier == SOURCE:
+        code |= {path_of(name): stripped(each.text) for name, each in program.code.sources.items()}
+    if target.architecture:
+        code[NATIVE_FILE] = _native_file(program, target)
     if inheritance:
         conversions = ((word, *each) for word, each in sorted(inheritance.conversions.items()))
         tables = {"COPIES": tuple(inheritance.copies()), "CONVERSIONS": tuple(conversions)}
-        modules["sigmasat.inherited"] = _module("Where an older checkpoint's words go.", tables)
-    if architecture is None:
-        modules |= {name: source.text for name, source in program.code.sources.items()}
-    # Folders need no __init__.py, on MicroPython or on CPython.
-    code = {name.replace(".", "/") + ".py": text.encode() for name, text in modules.items()}
-    if architecture:
-        machine_code = compile_for_board(program.code.c_source, architecture)
-        code[_NATIVE_FILE] = native_module(machine_code, architecture)
-    return with_manifest(program, architecture, code, inheritance)
-
-
-def with_manifest(
-    program: Program,
-    architecture: Architecture | None,
-    code: dict[str, bytes],
-    inheritance: Inheritance | None = None,
-) -> dict[str, bytes]:
-    """Adds the tuning, and mission.py, which has the CRC of each file of code."""
-    facts = _facts(program, architecture, code)
+        code[f"{BUNDLE}/inherited.py"] = _module(
+            "Where an older checkpoint's words go.", tables
+        ).encode()
+    facts = _facts(program, target, code)
     facts["REPLACES"] = (inheritance.mission_hash, inheritance.image_bytes) if inheritance else None
-    return code | {
-        "sigmasat/__init__.py": _PACKAGE.encode(),
-        FACTS_FILE: _facts_file(facts),
-        TUNING_FILE: tuning_file(program),
-    }
+    return code | {FACTS_FILE: _facts_file(facts), TUNING_FILE: tuning_file(program)}
 
 
-def adapted(
-    recorded: dict[str, bytes], program: Program, architecture: Architecture | None
-) -> dict[str, bytes]:
-    """A record's files with the program's tuning, and its C compiled for the CPU if given."""
+def adapted(recorded: dict[str, bytes], program: Program, other: Target | None) -> dict[str, bytes]:
+    """A record's files with the program's tuning, and its C compiled for any other target."""
     files = recorded | {TUNING_FILE: tuning_file(program)}
-    if architecture:
-        machine_code = compile_for_board(program.code.c_source, architecture)
-        native = files[_NATIVE_FILE] = native_module(machine_code, architecture)
+    if other:
+        native = files[NATIVE_FILE] = _native_file(program, other)
         facts = read_facts(Path(FACTS_FILE), files[FACTS_FILE])
         crcs = dict(facts["CODE_CRCS"]) | {"native.mpy": code_crc(native)}
-        facts |= {"MPY": mpy_for(architecture.name), "CODE_CRCS": tuple(crcs.items())}
+        facts |= {"MPY": mpy_for(other.arch), "CODE_CRCS": tuple(crcs.items())}
         files[FACTS_FILE] = _facts_file(facts)
     return files
+
+
+def _native_file(program: Program, target: Target) -> bytes:
+    assert target.architecture is not None
+    machine_code = compile_for_board(program.code.c_source, target.architecture)
+    return native_module(machine_code, target.architecture, target.is_circuitpython)
 
 
 def tuning_file(program: Program) -> bytes:
@@ -116,14 +96,12 @@ def code_crc(data: bytes) -> int:
     return binascii.crc32(data) & 0x3FFFFFFF
 
 
-def _facts(
-    program: Program, architecture: Architecture | None, code: dict[str, bytes]
-) -> dict[str, object]:
+def _facts(program: Program, target: Target, code: dict[str, bytes]) -> dict[str, object]:
     design, image = program.design, program.layout.field("guard.image")
     codec = PacketCodec(design)
     layouts = (codec.reply_layout, codec.inputs_layout, HEALTH_LAYOUT)
     facts: dict[str, object] = {
-        "TIER": "native" if architecture else "source",
+        "TIER": target.tier,
         "HASH": program.mission_hash,
         "CODE_ID": program.code.code_id,
         "TICK_S": design.tick_s,
@@ -134,11 +112,17 @@ def _facts(
         "IMAGE": (image.offset_bytes, image.size_bytes),
         "STATE_AT": 4 * len(program.tuning),
         "CODE_CRCS": tuple(
-            (name.removeprefix("sigmasat/"), code_crc(data)) for name, data in code.items()
+            (name.removeprefix("sigmasat/"), code_crc(data))
+            for name, data in code.items()
+            # The slots' loader rewrites it.
+            if name != f"{BUNDLE}/__init__.py"
         ),
     }
-    if architecture:
-        facts |= {"MPY": mpy_for(architecture.name), "MEMORY_BYTES": program.layout.size_bytes}
+    if target.tier != SOURCE:
+        facts |= {
+            "MPY": mpy_for(target.arch) if target.architecture else 0,
+            "MEMORY_BYTES": program.layout.size_bytes,
+        }
         for name, path in (("READING_WORDS", "readings"), ("ESTIMATE_WORDS", "estimates")):
             buffer = program.layout.field(f"board.{path}")
             facts[name] = (buffer.word, buffer.word + buffer.count)
@@ -146,6 +130,9 @@ def _facts(
             buffer = program.layout.field(f"link.{name}")
             facts[name.upper()] = (buffer.offset_bytes, buffer.count)
     else:
+        # The layout takes the most room to compile, so it goes while the heap is empty.
+        modules = dict.fromkeys((layout_module.MODULE, *program.code.sources))
+        facts["MODULES"] = " ".join(each.removeprefix("sigmasat.") for each in modules)
         facts["IMAGE_FIELDS"] = tuple(
             (each.path.replace("[", ".").replace("]", ""), "<f" if each.is_float else "<i")
             for each in program.layout.tuning + program.layout.state

@@ -17,12 +17,14 @@ from sigmasat.ground.base.errors import InputError
 from sigmasat.ground.base.files import PathLike, read_whole_bytes
 from sigmasat.ground.bundle import release_0_1_0
 from sigmasat.ground.bundle.board_files import BUNDLE, TUNING_FILE, read_tuning
+from sigmasat.ground.bundle.c_module import MODULE_FOLDER, module_files
 from sigmasat.ground.bundle.c_package import C_EXAMPLE, C_SOURCE, c_files
 from sigmasat.ground.bundle.inheritance import Inheritance
 from sigmasat.ground.bundle.record import Record
 from sigmasat.ground.mission.load import Mission
 from sigmasat.ground.mission.portable import portable
 from sigmasat.ground.mission.rewrite import mission_bytes
+from sigmasat.ground.toolchain.architectures import Target
 from sigmasat.ground.toolchain.layout import Field, Layout
 from sigmasat.ground.toolchain.program import Code, Program
 from sigmasat.shared.protocol import PROTOCOL_VERSION
@@ -37,21 +39,22 @@ _RESTORE = "restore the folder as it was written"
 def folder_files(
     mission: Mission,
     program: Program,
-    arch: str,
+    target: Target,
     board_files: dict[str, bytes],
     inheritance: Inheritance | None,
 ) -> dict[str, bytes]:
     """The bundle, the same code in C, the package for mip, and the record of them all."""
     moved = portable(mission)
     mission_file = f"{RECORD}/mission/{mission.path.name}"
-    files = board_files | c_files(program, inheritance)
+    files = board_files | c_files(program, inheritance) | module_files(program)
     files |= {f"{RECORD}/mission/{name}": data for name, data in moved.files.items()}
     files[mission_file] = mission_bytes(mission, moved.keys)
     index = {
         "format": FOLDER_FORMAT,
         "release": version("sigmasat"),
         "compiler": f"ziglang {version('ziglang')}",
-        "arch": arch,
+        "arch": target.arch,
+        "circuitpython": target.is_circuitpython,
         "protocol": PROTOCOL_VERSION,
         "code_id": program.code.code_id,
         "mission_hash": program.mission_hash.hex(),
@@ -64,7 +67,7 @@ def folder_files(
         "fields": [asdict(each) for each in program.layout.fields],
     }
     package = {
-        "version": f"{arch}-{program.mission_hash.hex()}",
+        "version": f"{target.arch}-{program.mission_hash.hex()}",
         "urls": [[name, name] for name in board_files],
     }
     return files | {_INDEX: _index_text(index), _MIP_PACKAGE: json.dumps(package).encode() + b"\n"}
@@ -80,7 +83,9 @@ def write_files(folder: Path, files: dict[str, bytes]) -> None:
             for name, data in files.items():
                 (new / name).parent.mkdir(parents=True, exist_ok=True)
                 (new / name).write_bytes(data)
-            for name in (each for each in (BUNDLE, RECORD) if (folder / each).exists()):
+            for name in (
+                each for each in (BUNDLE, RECORD, MODULE_FOLDER) if (folder / each).exists()
+            ):
                 shutil.move(folder / name, Path(staging, name))
             for entry in new.iterdir():
                 os.replace(entry, folder / entry.name)
@@ -110,7 +115,11 @@ def check_replaceable(folder: Path) -> None:
     """Refuses a folder in which a build would replace what no build wrote."""
     package = folder / _MIP_PACKAGE
     try:
-        for name, mark, what in ((BUNDLE, TUNING_FILE, "bundle"), (RECORD, _INDEX, "record")):
+        for name, mark, what in (
+            (BUNDLE, TUNING_FILE, "bundle"),
+            (RECORD, _INDEX, "record"),
+            (MODULE_FOLDER, f"{MODULE_FOLDER}/flight.c", "C module"),
+        ):
             if os.path.lexists(folder / name) and not (folder / mark).is_file():
                 cause = f"this is not a {what}, so it is left alone: choose another -o"
                 raise InputError(f"{folder / name}: {cause}")
@@ -149,7 +158,7 @@ def _read(folder: Path) -> Record:
     return Record(
         folder,
         index["release"],
-        index["arch"],
+        Target(index["arch"], index["circuitpython"]),
         PacketNames(**_with_tuples(index["names"])),
         Code(files[C_SOURCE].decode(), layout, index["code_id"]),
         read_tuning(folder / TUNING_FILE, files[TUNING_FILE], index["code_id"]),

@@ -5,26 +5,21 @@ from pathlib import Path
 
 from sigmasat.ground.base.design import PacketNames
 from sigmasat.ground.toolchain import identity
+from sigmasat.ground.toolchain.architectures import Target
 from sigmasat.ground.toolchain.program import Code
-
-SOURCE_TIER = "source"
 
 
 @dataclass(frozen=True)
 class Record:
     folder: Path
     release: str  # of the sigmasat that built it
-    arch: str
+    target: Target
     names: PacketNames
     code: Code
     tuning: tuple[float, ...]
     board_files: dict[str, bytes]  # by their paths on a board
     mission_path: Path | None  # release 0.1.0 kept no mission
     files: tuple[Path, ...]  # all that it was read from
-
-    @property
-    def tier(self) -> str:
-        return SOURCE_TIER if self.arch == SOURCE_TIER else "native"
 
     @property
     def mission_hash(self) -> bytes:

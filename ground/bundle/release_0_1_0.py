@@ -20,7 +20,8 @@ from sigmasat.ground.bundle.board_files import (
     read_tuning,
 )
 from sigmasat.ground.bundle.c_package import C_SOURCE
-from sigmasat.ground.bundle.record import SOURCE_TIER, Record
+from sigmasat.ground.bundle.record import Record
+from sigmasat.ground.toolchain.architectures import SOURCE, Target
 from sigmasat.ground.toolchain.identity import is_of_first_release
 from sigmasat.ground.toolchain.layout import TUNING, Field, Layout, packed, word_count
 from sigmasat.ground.toolchain.program import Code
@@ -78,7 +79,7 @@ def read_folder(folder: Path) -> Record:
         names = PacketNames(
             *map(facts.__getitem__, ("ESTIMATORS", "READINGS", "ESTIMATES", "TICK_S"))
         )
-        arch = architecture_of(facts["MPY"]) if facts["TIER"] == "native" else SOURCE_TIER
+        arch = architecture_of(facts["MPY"]) if facts["TIER"] == "native" else SOURCE
         words = facts["STATE_AT"] // 4, (facts["IMAGE"][1] - facts["STATE_AT"]) // 4
         is_old = is_of_first_release(code_id)
     except (KeyError, IndexError, TypeError, ValueError):
@@ -102,7 +103,15 @@ def read_folder(folder: Path) -> Record:
         raise InputError(f"{folder / C_SOURCE}: this is not the C that was built with the bundle")
     read = tuple(folder / path for path in (*paths, C_SOURCE))
     return Record(
-        folder, RELEASE, arch, names, Code(c_source, layout, code_id), tuning, files, None, read
+        folder,
+        RELEASE,
+        Target(arch),
+        names,
+        Code(c_source, layout, code_id),
+        tuning,
+        files,
+        None,
+        read,
     )
 
 

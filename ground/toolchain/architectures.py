@@ -27,8 +27,28 @@ ARCHITECTURES = {
 }
 
 
-def architecture_named(name: str) -> Architecture:
-    if name not in ARCHITECTURES:
-        known = ", ".join(ARCHITECTURES)
-        raise InputError(f"unknown architecture {name!r}: choose {known}, or source")
-    return ARCHITECTURES[name]
+# In place of a CPU: no machine code at all, and machine code that is built into the firmware.
+SOURCE, MODULE = "source", "module"
+
+
+@dataclass(frozen=True)
+class Target:
+    """What a bundle is built for."""
+
+    arch: str
+    is_circuitpython: bool = False
+
+    def __post_init__(self) -> None:
+        if self.arch not in (*ARCHITECTURES, MODULE, SOURCE):
+            known = ", ".join(ARCHITECTURES)
+            raise InputError(
+                f"unknown architecture {self.arch!r}: choose {known}, module or source"
+            )
+
+    @property
+    def architecture(self) -> Architecture | None:
+        return ARCHITECTURES.get(self.arch)
+
+    @property
+    def tier(self) -> str:
+        return SOURCE if self.arch == SOURCE else "native"

@@ -10,8 +10,9 @@ _MODULE_QSTR = 7  # the firmware's own number for "<module>"
 _MAKE_FUNCTION, _STORE_NAME, _LOAD_NONE, _RETURN = 0x32, 0x16, 0x51, 0x63
 
 
-def native_module(code: bytes, architecture: Architecture) -> bytes:
-    header = b"M" + mpy_for(architecture.name).to_bytes(2, "little") + bytes([_SMALL_INT_BITS])
+def native_module(code: bytes, architecture: Architecture, is_circuitpython: bool = False) -> bytes:
+    magic = b"C" if is_circuitpython else b"M"
+    header = magic + mpy_for(architecture.name).to_bytes(2, "little") + bytes([_SMALL_INT_BITS])
     names = [_qstr("native.py"), _vuint(_MODULE_QSTR << 1 | 1), _qstr("entry")]
     tables = _vuint(len(names)) + _vuint(0) + b"".join(names)
     # One stack slot and no arguments; one byte of information, which names it names[1].

@@ -3,8 +3,7 @@
 import re
 import time
 from dataclasses import dataclass
-
-import serial
+from typing import Protocol
 
 from sigmasat.ground.link.packets import Packet, parse_frame
 from sigmasat.hil.bench.faults import Faults, Wire
@@ -16,7 +15,7 @@ _FIRST_TIMEOUT_S = 0.5
 _LEAST_TIMEOUT_S = 0.004
 _MOST_QUICK_RETRIES = 8  # or a line full of noise would be answered with a flood
 _MOST_TEXT_BYTES = 4096
-_BANNER = re.compile(rb"(?:Micro|Circuit)Python v?\d|soft reboot|raw REPL; CTRL-B")
+_BANNER = re.compile(rb"(?:Micro|Circuit)Python v?\d|soft reboot|raw REPL; CTRL-B|Press any key")
 _CRASH = re.compile(rb"Traceback[^\x04]*\x04")
 
 
@@ -26,6 +25,15 @@ class Interrupted(Exception):
 
 class Crashed(Exception):
     """The serial loop raised an exception."""
+
+
+class Port(Protocol):
+    @property
+    def in_waiting(self) -> int: ...
+
+    def read(self, size: int, /) -> bytes: ...
+
+    def write(self, data: bytes, /) -> object: ...
 
 
 @dataclass
@@ -54,7 +62,7 @@ class RoundTrips:
 class Link:
     """The port's own timeout must be POLL_S while this is in use."""
 
-    def __init__(self, port: serial.Serial, faults: Faults) -> None:
+    def __init__(self, port: Port, faults: Faults) -> None:
         self.counts = LinkCounts()
         self.round_trips = RoundTrips()
         self._port = port
@@ -146,7 +154,8 @@ class Link:
     def _heed(self, text: bytes) -> None:
         if not text:
             return
-        if _BANNER.search(text):
-            raise Interrupted("the boot banner appeared")
         if crash := _CRASH.search(text):
             raise Crashed(crash[0][:-1].decode(errors="replace").strip().splitlines()[-1])
+        # Second, since what was sent to a loop that has crashed can bring a banner up too.
+        if _BANNER.search(text):
+            raise Interrupted("the boot banner appeared")

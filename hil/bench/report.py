@@ -15,7 +15,7 @@ class HilReport:
     arch: str | None
     bundle: str  # "copied" or "flashed"
     heap_bytes: int
-    step_mean_us: float | None  # None if a reset took the measurements with it
+    step_mean_us: float | None  # None without a fine clock, or if a reset took the times with it
     step_worst_us: int | None
     bit_exact: bool | None  # None in the source tier, whose arithmetic is the interpreter's
     max_sigma_gap: float

@@ -5,12 +5,12 @@ from collections.abc import Iterator, Mapping
 from contextlib import ExitStack
 from dataclasses import asdict
 from pathlib import Path
+from typing import NamedTuple
 
 from sigmasat.ground.base.errors import InputError
 from sigmasat.ground.base.files import PathLike, refuse_overwrite
 from sigmasat.ground.base.rows import BLOCK_ROWS, Rows
-from sigmasat.ground.bundle.board_files import adapted, bundle_files
-from sigmasat.ground.bundle.flown import Flown, flown, mission_of
+from sigmasat.ground.bundle.flown import flown, mission_of
 from sigmasat.ground.bundle.folder import read_record
 from sigmasat.ground.bundle.record import Record
 from sigmasat.ground.mission.load import Mission
@@ -19,9 +19,7 @@ from sigmasat.ground.report.history import History
 from sigmasat.ground.report.markup import check_report_path
 from sigmasat.ground.report.plots import Trace, check_plot_path, plot_estimates
 from sigmasat.ground.studies.simulate.simulate import simulated_rows, simulation_of
-from sigmasat.ground.toolchain.architectures import Architecture
-from sigmasat.ground.toolchain.layout import short_name
-from sigmasat.ground.toolchain.sizing import program_within
+from sigmasat.ground.toolchain.architectures import SOURCE
 from sigmasat.hil.bench.faults import Faults
 from sigmasat.hil.bench.junit import reporting_errors, write_junit
 from sigmasat.hil.bench.loop import Loop, Progress
@@ -29,13 +27,21 @@ from sigmasat.hil.bench.page import write_hil_page
 from sigmasat.hil.bench.recording import recording
 from sigmasat.hil.bench.report import HilReport
 from sigmasat.hil.bench.session import Session, deployed, forget
-from sigmasat.hil.boards.firmware import architecture_for, check_tier
+from sigmasat.hil.bench.setup import check_storage, subject_for
+from sigmasat.hil.boards.firmware import check_tier, firmware_of
 from sigmasat.hil.boards.local import local_board
-from sigmasat.hil.boards.repl import Repl, connect
-from sigmasat.hil.boards.slots import Flashed, flashed_bundle
+from sigmasat.hil.boards.repl import connect
+from sigmasat.hil.boards.storage import writable
 from sigmasat.hil.comparison import Comparison, other_code_warning
 
-_MOST_NAMED = 6
+
+class Access(NamedTuple):
+    """How the board is reached."""
+
+    port: str | None
+    baud: int
+    watchdog: bool
+    drive: Path | None
 
 
 def run_hil(
@@ -53,6 +59,8 @@ def run_hil(
     report: PathLike | None = None,
     progress: Progress | None = None,
     bundle: PathLike | None = None,
+    watchdog: bool = False,
+    drive: PathLike | None = None,
 ) -> HilReport:
     """Checks a board, by default a local MicroPython, on telemetry that is by default simulated.
 
@@ -73,7 +81,15 @@ def run_hil(
         mission = for_telemetry(mission, telemetry) if telemetry and not built else mission
         history = History(mission.design) if report else None
         found, trace = run_bench(
-            mission, telemetry, port, baud, tier, chosen, record, progress, history, built
+            mission,
+            telemetry,
+            Access(port, baud, watchdog, Path(drive) if drive else None),
+            tier,
+            chosen,
+            record,
+            progress,
+            history,
+            built,
         )
         source = Path(telemetry).name if telemetry else "simulated telemetry"
         subject = f"{mission.path.name} on {source}: {found.runtime}, {found.tier} tier"
@@ -103,8 +119,7 @@ def check_outputs(outputs: list[PathLike | None], inputs: list[PathLike | None])
 def run_bench(
     mission: Mission,
     telemetry: PathLike | None,
-    port: str | None,
-    baud: int,
+    access: Access,
     tier: str | None,
     faults: Faults,
     record: PathLike | None,
@@ -113,8 +128,10 @@ def run_bench(
     built: Record | None = None,
 ) -> tuple[HilReport, Trace]:
     check_tier(tier)
-    if built and tier not in (None, built.tier):
-        raise InputError(f"{built.folder}: this build is of the {built.tier} tier, not the {tier}")
+    if built and tier not in (None, built.target.tier):
+        cause = f"this build is of the {built.target.tier} tier, not the {tier}"
+        raise InputError(f"{built.folder}: {cause}")
+    tier = built.target.tier if built else tier
     board = flown(mission, built) if built else None
     # A file is read through first, so that a bad row does not end a long run.
     warnings: list[str] = []
@@ -126,22 +143,29 @@ def run_bench(
     warnings += board.warnings if board else []
     with ExitStack() as stack:
         recorder = stack.enter_context(recording(Path(record), mission.design)) if record else None
-        path = stack.enter_context(local_board()) if port is None else port
-        repl = stack.enter_context(connect(path, baud))
-        firmware = repl.firmware()
-        architecture = architecture_for(path, firmware, built.tier if built else tier)
-        limit = firmware.heap_bytes, "the board's heap"
-        program = board.program if board else program_within(mission.design, architecture, *limit)
-        tier = "native" if architecture else "source"
-        is_flashed = port is not None and _flashed(repl) == Flashed(program.mission_hash, tier)
-        files: dict[str, bytes] = {}
-        if not is_flashed and board:
-            files = _recorded_files(board, architecture, warnings)
-        elif not is_flashed:
-            files = bundle_files(program, architecture)
-        comparison = Comparison(mission.design, bool(architecture), not board or board.twin_judges)
-        bench = Loop(program, comparison, faults, recorder, history)
-        session = stack.enter_context(deployed(repl, files, program.mission_hash, faults))
+        path = stack.enter_context(local_board()) if access.port is None else access.port
+        repl = stack.enter_context(connect(path, access.baud, access.watchdog))
+        forget(repl)
+        firmware = firmware_of(repl)
+        subject = subject_for(repl, firmware, mission, board, tier, warnings)
+        program, target = subject.program, subject.target
+        storage = stack.enter_context(writable(repl, firmware, access.drive))
+        check_storage(repl, storage, subject, resets=bool(faults.rates.get("reset")))
+        with repl.kept_alive():
+            comparison = Comparison(
+                mission.design, target.tier != SOURCE, not board or board.twin_judges
+            )
+            bench = Loop(program, comparison, faults, recorder, history)
+        session = stack.enter_context(
+            deployed(
+                repl,
+                storage,
+                subject.files,
+                program.mission_hash,
+                faults,
+                firmware.is_circuitpython,
+            )
+        )
         if recorder and session.greeting:
             recorder.add(session.greeting)
         if telemetry is None and mission.design.commands:
@@ -158,12 +182,12 @@ def run_bench(
         passed=not any(checks.values()),
         steps=comparison.steps,
         runtime=firmware.runtime,
-        tier=tier,
-        arch=architecture.name if architecture else None,
-        bundle="flashed" if is_flashed else "copied",
+        tier=target.tier,
+        arch=None if target.tier == SOURCE else target.arch,
+        bundle="copied" if subject.files else "flashed",
         heap_bytes=totals.heap_bytes,
-        step_mean_us=totals.total_us / totals.timed_steps if totals.timed_steps else None,
-        step_worst_us=totals.worst_us if totals.timed_steps else None,
+        step_mean_us=totals.total_us / totals.timed_steps if totals.total_us else None,
+        step_worst_us=totals.worst_us if totals.total_us else None,
         bit_exact=comparison.bit_exact,
         max_sigma_gap=comparison.max_sigma_gap,
         first_disagreement=comparison.first,
@@ -179,35 +203,13 @@ def run_bench(
     return report, bench.trace
 
 
-def _recorded_files(
-    board: Flown, architecture: Architecture | None, warnings: list[str]
-) -> dict[str, bytes]:
-    built = board.record
-    assert built is not None
-    other_cpu = architecture if architecture and architecture.name != built.arch else None
-    if other_cpu:
-        warnings.append(
-            f"{built.folder} was built for {built.arch} and the board is {other_cpu.name}: "
-            "it ran the recorded C, compiled anew, and not the recorded machine code"
-        )
-    if board.retuned:
-        changed = ", ".join(dict.fromkeys(map(short_name, board.retuned[:_MOST_NAMED])))
-        warnings.append(f"the board had the mission's tuning, as after an uplink: {changed}")
-    return adapted(built.board_files, board.program, other_cpu)
-
-
-def _flashed(repl: Repl) -> Flashed | None:
-    forget(repl)
-    return flashed_bundle(repl)
-
-
 def _checks(comparison: Comparison, session: Session) -> dict[str, str | None]:
     found = {against: str(first) for against, first in comparison.first_against.items()}
     checks = {"twin": found.get("twin")} if comparison.twin_judges else {}
     checks["no_reset"] = "; ".join(map(str, session.resets)) or None
     if comparison.needs_replay:
         checks["replay"] = found.get("replay")
-    if comparison.is_exact:
+    if session.is_heap_free:
         heap_bytes = session.totals.heap_bytes
         checks["no_heap"] = f"the serial loop allocated {heap_bytes} bytes" if heap_bytes else None
     if session.resent_steps:

@@ -14,9 +14,10 @@ from mpremote.transport import TransportError
 from sigmasat.ground.base.errors import BoardError
 from sigmasat.ground.link.packets import HEALTH_LAYOUT, Packet, command_frame
 from sigmasat.hil.bench.faults import Faults
-from sigmasat.hil.bench.link import PATIENCE_S, POLL_S, Crashed, Interrupted, Link
+from sigmasat.hil.bench.link import PATIENCE_S, POLL_S, Crashed, Interrupted, Link, Port
+from sigmasat.hil.bench.text_port import BOARD_SIDE, TextPort
 from sigmasat.hil.boards.repl import Repl
-from sigmasat.hil.boards.slots import FORGET
+from sigmasat.hil.boards.storage import Storage
 from sigmasat.shared.protocol import APID_HEALTH, APID_STOP, PROTOCOL_VERSION
 
 T = TypeVar("T")
@@ -33,30 +34,34 @@ _PSEUDO_TERMINAL = re.compile(r"/dev/(pts/|ttys)\d+")
 _READY = re.compile(b"ready")
 _TOTALS = re.compile(rb"totals (-?\d+) (\d+) (\d+) (\d+) (\d+)\r?\n\x04\x04")
 
-_FORGET = f"""
+_RELEASE = f"""
 import sys
 while {FOLDER!r} in sys.path:
     sys.path.remove({FOLDER!r})
 if globals().get("_saved"):
     _saved.close()
 _flight = _serve = _sigmasat = _saved = _Watch = _watch = None
-{FORGET}
 """
 _LOAD = f"""
+import sys
 sys.path.insert(0, {FOLDER!r})
 import sigmasat as _sigmasat
 _flight = _sigmasat.Flight()
 from sigmasat.onboard.runtime.serve import serve as _serve, Watch as _Watch
-_saved = _sigmasat.Checkpoints(_flight, "{FOLDER}/saved")
-_saved.load()
+_saved = {{saves}} and _sigmasat.Checkpoints(_flight, "{FOLDER}/saved")
+_saved and _saved.load()
 _watch = _Watch(_saved, {CHECKPOINT_STEPS})
+print(getattr(_flight, "is_heap_free", sys.modules["sigmasat.mission"].TIER == "native"))
 """
 # Nothing may be sent until Ctrl-C is off, or a 3 in a packet would stop the loop.
-_SERVE = """
+_OWN_PORT = """
 import micropython
 micropython.kbd_intr(-1)
+_port = None
+"""
+_SERVE = """
 sys.stdout.write("ready")
-_heap = _serve(_flight, None, _watch)
+_heap = _serve(_flight, _port, _watch{feed})
 print("totals", _heap, _watch.steps, _watch.total_s, _watch.total_us, _watch.worst_us)
 """
 
@@ -83,8 +88,14 @@ class Totals:
 
 
 class Session:
-    def __init__(self, repl: Repl, mission_hash: bytes, faults: Faults) -> None:
-        self.link = Link(repl.serial, faults)
+    def __init__(
+        self, repl: Repl, mission_hash: bytes, faults: Faults, is_text: bool, saves: bool
+    ) -> None:
+        """`is_text` is for a REPL that cannot pass every byte. It `saves` checkpoints if it may."""
+        self._port: Port = TextPort(repl.serial) if is_text else repl.serial
+        self._is_text, self._saves = is_text, saves
+        self.link = Link(self._port, faults)
+        self.is_heap_free = False  # as the flight code says of itself
         self.totals = Totals()
         self.health = Counter[str]()
         self.greeting: Packet | None = None  # the first health packet
@@ -145,8 +156,10 @@ class Session:
 
     def _boot(self) -> int:
         """Makes the Flight anew, from a checkpoint if there is one. Returns its step count."""
-        self._repl.run(_FORGET + _LOAD)
-        self._repl.start(_SERVE)
+        forget(self._repl)
+        self.is_heap_free = self._repl.result(_LOAD.format(saves=self._saves))
+        feed = ", _watchdog.feed" if self._repl.has_watchdog else ""
+        self._repl.start((BOARD_SIDE if self._is_text else _OWN_PORT) + _SERVE.format(feed=feed))
         self._is_serving, self._repl.serial.timeout = True, POLL_S
         if not self.link.read_text(_READY, PATIENCE_S):
             raise Interrupted("the serial loop did not start")
@@ -197,7 +210,7 @@ class Session:
     def _end_loop(self, attempts: int) -> re.Match[bytes]:
         # Past the faults, and seldom repeated: a second stop would be typed into the REPL.
         for _ in range(attempts):
-            self._repl.serial.write(command_frame(APID_STOP, 0))
+            self._port.write(command_frame(APID_STOP, 0))
             timeout_s = _STOP_TIMEOUT_S + self.link.round_trips.timeout_s
             if totals := self.link.read_text(_TOTALS, timeout_s):
                 return totals
@@ -246,31 +259,42 @@ class Session:
 
 def forget(repl: Repl) -> None:
     """Unloads what a bench loaded, even one that died."""
-    repl.run(_FORGET)
+    repl.run(_RELEASE)
+    repl.unload()
 
 
 @contextlib.contextmanager
 def deployed(
-    repl: Repl, files: dict[str, bytes], mission_hash: bytes, faults: Faults | None = None
+    repl: Repl,
+    storage: Storage | None,
+    files: dict[str, bytes],
+    mission_hash: bytes,
+    faults: Faults | None = None,
+    is_text: bool = False,
 ) -> Iterator[Session]:
     """A running serial loop, which the caller stops. The board is left as it was found.
 
-    Without files, it is the flashed bundle's.
+    Without files, it is the flashed bundle's, and then it can do without storage.
     """
-    session = Session(repl, mission_hash, faults or Faults())
-    try:
+    saves = storage is not None and storage.board_may_write
+    session = Session(repl, mission_hash, faults or Faults(), is_text, saves)
+
+    def tidy() -> None:
         forget(repl)
-        repl.copy(FOLDER, files | {"saved.0": b""})
+        if storage:
+            storage.remove(FOLDER)
+
+    try:
+        if storage:
+            storage.copy(FOLDER, files | {"saved.0": b""})
         session.start()
         yield session
     except BaseException:
-        # Tidy up if the board still listens; the first error is the one to report.
+        # If the board still listens; the first error is the one to report.
         with contextlib.suppress(Exception):
             session.abandon()
         with contextlib.suppress(Exception):
             repl.enter()
-            forget(repl)
-            repl.remove(FOLDER)
+            tidy()
         raise
-    forget(repl)
-    repl.remove(FOLDER)
+    tidy()

@@ -1,7 +1,7 @@
 """Installs a mission's bundle on a board, and activates it only once it has proved itself."""
 
-import hashlib
 from collections.abc import Callable
+from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -17,19 +17,18 @@ from sigmasat.ground.bundle.folder import (
     unused_folder,
     write_files,
 )
-from sigmasat.ground.bundle.record import SOURCE_TIER
+from sigmasat.ground.bundle.heap import check_memory, heap_need
 from sigmasat.ground.bundle.update import inheritance_for
 from sigmasat.ground.mission.load import Mission
-from sigmasat.ground.toolchain.sizing import program_within
-from sigmasat.hil.boards.firmware import architecture_for, check_tier
-from sigmasat.hil.boards.repl import Repl, connect
+from sigmasat.ground.toolchain.architectures import SOURCE
+from sigmasat.ground.toolchain.program import make_program
+from sigmasat.hil.boards.firmware import check_heap, check_tier, firmware_of, target_for
+from sigmasat.hil.boards.main_file import MainFile, install, main_name
+from sigmasat.hil.boards.repl import connect
 from sigmasat.hil.boards.self_test import STEPS, self_test
-from sigmasat.hil.boards.slots import FORGET, Flashed, Slots, flashed_bundle
+from sigmasat.hil.boards.slots import Flashed, Slots, flashed_bundle
+from sigmasat.hil.boards.storage import read_only_error, writable
 from sigmasat.shared.mpy import describe_mpy
-
-_MAIN, _NEW_MAIN, _OLD_MAIN = "main.py", "main.new", "main.old"
-# For the folders, the marker and the loader.
-_SPARE_BLOCKS = 16
 
 
 @dataclass(frozen=True)
@@ -64,134 +63,100 @@ def flash(
     output: PathLike | None = None,
     replaces: PathLike | None = None,
     flying: Mission | None = None,
+    in_place: bool = False,
+    watchdog: bool = False,
+    drive: PathLike | None = None,
 ) -> FlashReport:
     """Copies, verifies, self-tests and activates. Until the last, the previous bundle stands.
 
     The tier is native where the board can load it. `main` becomes the board's main.py, in place
     of a different one only with `force`. `progress` gets the name of each stage as it begins.
-    The record goes to the folder `output`, or among the user's data. The rest is as for build().
+    The record goes to the folder `output`, or among the user's data. `replaces` and `flying` are as
+    for build(). docs/flashing.md explains the rest.
     """
     check_tier(tier)
-    new_main = None if main is None else _read_main(Path(main))
+    new_main = None if main is None else MainFile(Path(main))
     folder = None if output is None else Path(output)
     if folder:
         check_replaceable(folder)
     inheritance = inheritance_for(mission, replaces, flying, folder)
     warnings = list(inheritance.warnings) if inheritance else []
     begin = progress or (lambda stage: None)
-    with connect(port, baud) as repl:
+    with ExitStack() as stack:
+        repl = stack.enter_context(connect(port, baud, watchdog))
         begin("inspect")
-        old_main = None if new_main is None else repl.read(_MAIN)
-        if old_main not in (None, new_main) and not force:
+        repl.unload()
+        firmware = firmware_of(repl)
+        storage = stack.enter_context(writable(repl, firmware, Path(drive) if drive else None))
+        if storage is None:
+            raise read_only_error(repl)
+        name = main_name(firmware)
+        old_main = storage.read(name) if new_main else None
+        if new_main and old_main not in (None, new_main.data) and not force:
             raise InputError(
-                f"{port}: the board has another main.py: give --force to replace it, "
-                f"which keeps it as {_OLD_MAIN}"
+                f"{port}: the board has another {name}: give --force to replace it, "
+                f"which keeps it as {name.replace('.py', '.old')}"
             )
-        free_bytes = _free_heap_bytes(repl)
         present = flashed_bundle(repl) if inheritance else None
         if inheritance and present and present.mission_hash != inheritance.mission_hash:
             warnings.append(
                 f"the board's bundle was {present.mission_hash.hex()}, and not the one in "
                 f"{replaces}: its checkpoints will not be loaded"
             )
-        firmware = repl.firmware()
-        architecture = architecture_for(port, firmware, tier)
-        flashed_tier = "native" if architecture else "source"
 
         begin("build")
-        program = program_within(mission.design, architecture, free_bytes, "the board's free heap")
-        files = bundle_files(program, architecture, inheritance)
-        arch = architecture.name if architecture else SOURCE_TIER
-        recorded = folder_files(mission, program, arch, files, inheritance)
+        with repl.kept_alive():
+            check_memory(mission.design, firmware.free_heap_bytes, "the board's free heap")
+            program = make_program(mission.design)
+            target = target_for(port, firmware, tier, program.code.code_id, warnings)
+            if new_main:
+                new_main.check(firmware, firmware.is_heap_free(target))
+            files = bundle_files(program, target, inheritance)
+            recorded = folder_files(mission, program, target, files, inheritance)
+        check_heap(repl, firmware, heap_need(program, target, files))
 
         begin("copy")
-        slots = Slots(repl)
-        slots.clear_idle()
-        _check_space(repl, [*files.values(), new_main or b"", old_main or b""])
-        repl.copy(slots.idle, files)
+        slots, writes_main = Slots(storage), new_main is not None and new_main.data != old_main
+        beside = [new_main.data, old_main or b""] if new_main and writes_main else []
+        slots.make_room(files, beside, in_place)
+        storage.copy(slots.idle, files)
 
         begin("verify")
-        for name, data in files.items():
-            _verify(repl, f"{slots.idle}/{name}", data)
+        for path, data in files.items():
+            storage.verify(f"{slots.idle}/{path}", data)
 
         begin("self-test")
-        gap = self_test(repl, slots.idle, mission, program, is_native=architecture is not None)
+        gap = self_test(repl, slots.idle, mission, program, is_native=target.tier != SOURCE)
 
         # First, so that nothing ever flies without a record.
         begin("record")
-        name = f"{mission.path.stem}-{arch}-{program.mission_hash.hex()}"
-        folder = folder or unused_folder(user_data_path("sigmasat") / "flashed" / name, recorded)
+        usual = f"flashed/{mission.path.stem}-{target.arch}-{program.mission_hash.hex()}"
+        folder = folder or unused_folder(user_data_path("sigmasat") / usual, recorded)
         warnings += overwritten(folder, program)
         write_files(folder, recorded)
 
         begin("activate")
         slots.activate()
-        if flashed_bundle(repl) != Flashed(program.mission_hash, flashed_tier):
+        if flashed_bundle(repl) != Flashed(program.mission_hash, target.tier):
             raise BoardError(f"{port}: the board does not import the new bundle: flash it again")
-        if new_main is not None and new_main != old_main:
-            begin("main.py")
-            _install_main(repl, new_main, old_main)
+        if new_main and writes_main:
+            begin(name)
+            install(storage, name, new_main.data, old_main)
     return FlashReport(
         runtime=firmware.runtime,
         mpy=describe_mpy(firmware.mpy),
-        tier=flashed_tier,
-        arch=architecture.name if architecture else None,
-        free_heap_bytes=free_bytes,
+        tier=target.tier,
+        arch=None if target.tier == SOURCE else target.arch,
+        free_heap_bytes=firmware.free_heap_bytes,
         mission_hash=program.mission_hash.hex(),
         folder=slots.idle,
         files=len(files),
         file_bytes=sum(map(len, files.values())),
         self_test_steps=STEPS,
-        bit_exact=True if architecture else None,
+        bit_exact=None if target.tier == SOURCE else True,
         max_sigma_gap=gap,
-        wrote_main=new_main != old_main,
+        wrote_main=writes_main,
         record=str(folder),
         inherits=", ".join(inheritance.estimators) if inheritance else None,
         warnings=tuple(warnings),
     )
-
-
-def _read_main(path: Path) -> bytes:
-    try:
-        text = path.read_bytes()
-        compile(text, path, "exec", dont_inherit=True)
-        # MicroPython reads only UTF-8, and takes a byte order mark for a name.
-        return text.decode("utf-8-sig").encode()
-    except OSError as error:
-        raise InputError(f"{path}: cannot read it: {error.strerror}") from None
-    except (SyntaxError, ValueError) as error:
-        raise InputError(f"{path}: it is not Python in UTF-8: {error}") from None
-
-
-def _free_heap_bytes(repl: Repl) -> int:
-    """Without what the interrupted flight code held."""
-    repl.run("import sys")
-    # A soft reset would end the unix port.
-    if repl.evaluate("sys.platform") not in ("linux", "darwin"):
-        repl.soft_reset()
-    repl.run(FORGET)
-    return int(repl.evaluate("gc.mem_free()"))
-
-
-def _check_space(repl: Repl, contents: list[bytes]) -> None:
-    block_bytes, _, _, free_blocks = repl.evaluate("os.statvfs(os.getcwd())[:4]")
-    blocks = _SPARE_BLOCKS + sum(-(-len(data) // block_bytes) for data in contents)
-    if blocks > free_blocks:
-        raise BoardError(
-            f"{repl.port}: the bundle needs {blocks * block_bytes:,} bytes of storage beside "
-            f"the previous one, and {free_blocks * block_bytes:,} are free: remove some files"
-        )
-
-
-def _verify(repl: Repl, path: str, data: bytes) -> None:
-    if repl.sha256(path) != hashlib.sha256(data).digest():
-        raise BoardError(f"{repl.port}: {path} was damaged on the way or in storage: flash again")
-
-
-def _install_main(repl: Repl, new: bytes, old: bytes | None) -> None:
-    """The board fixes this name, so here alone a rename is the smallest step there is."""
-    for path, data in ((_OLD_MAIN, old), (_NEW_MAIN, new)):
-        if data is not None:
-            repl.write(path, data)
-            _verify(repl, path, data)
-    repl.run(f"os.rename({_NEW_MAIN!r}, {_MAIN!r})")

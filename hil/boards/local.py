@@ -24,13 +24,13 @@ def micropython_command() -> str:
 
 
 @contextmanager
-def local_board(folder: Path | None = None, heap_bytes: int | None = None) -> Iterator[str]:
+def local_board(folder: Path | None = None) -> Iterator[str]:
     """Starts the interpreter with `folder` as its file system, and gives its serial port."""
     if sys.platform == "win32":
         raise BoardError("a local MicroPython needs Linux or macOS: give --port")
     import tty
 
-    command = [micropython_command(), *(["-X", f"heapsize={heap_bytes}"] if heap_bytes else [])]
+    command = [micropython_command()]
     with tempfile.TemporaryDirectory(prefix="sigmasat-") as scratch, ExitStack() as stack:
         board_end, host_end = os.openpty()
         stack.callback(os.close, host_end)

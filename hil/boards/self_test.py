@@ -7,13 +7,13 @@ from sigmasat.ground.studies.build_cost import typical_rows
 from sigmasat.ground.toolchain.program import Program
 from sigmasat.ground.toolchain.replay import Replay
 from sigmasat.hil.boards.repl import Repl
-from sigmasat.hil.boards.slots import FORGET
 from sigmasat.hil.comparison import SETTLING_STEPS, Comparison
 
 # Past the settling steps, whose tolerance is too wide to catch a wrong model.
 STEPS = SETTLING_STEPS + 20
 
 _LOAD = """
+import sys
 def _load():
     sys.path.insert(0, {folder!r})
     try:
@@ -35,12 +35,15 @@ def self_test(
     repl: Repl, folder: str, mission: Mission, program: Program, is_native: bool
 ) -> float:
     """Returns the largest gap to the replay, in sigmas. Raises BoardError on a wrong answer."""
-    rows = typical_rows(mission, STEPS)
-    codec, replay = PacketCodec(mission.design), Replay(program)
-    commands = codec.step_commands(rows)
-    repl.run(FORGET + _LOAD.format(folder=folder))
+    with repl.kept_alive():
+        rows = typical_rows(mission, STEPS)
+        codec, replay = PacketCodec(mission.design), Replay(program)
+        commands = codec.step_commands(rows)
+    repl.unload()
+    repl.run(_LOAD.format(folder=folder))
     replies = [parse_frame(repl.evaluate(f"_answer({each!r})")) for each in commands]
-    repl.run("del _flight, _load, _answer" + FORGET)
+    repl.run("del _flight, _load, _answer")
+    repl.unload()
     known = [parse_frame(replay.exchange(each)) for each in commands]
 
     failed = f"{repl.port}: the self-test failed, so the bundle was not activated"

@@ -52,7 +52,7 @@ def check(
     board, received = _read(mission, record, path)
     builds = Builds(board, received)
     builds.check_record(str(path))
-    is_native = (tier or (record.tier if record else "native")) == "native"
+    is_native = (tier or (record.target.tier if record else "native")) == "native"
     is_exact = is_native and not received.rounding and (bool(record) or not builds.has_other)
     found, history = _follow(board, received, builds, is_exact, bool(report))
     if found.first_mismatch and board.may_be_as_built and not received.hashes:

@@ -4,6 +4,7 @@ import struct
 
 import sigmasat.mission as mission
 from sigmasat.onboard.runtime.flight import Flight
+from sigmasat.onboard.runtime.loading import crc_of
 from sigmasat.shared.crc import crc16, crc16_after
 from sigmasat.shared.stored import CHECKPOINT_HEADER, CHECKPOINT_MAGIC, CHECKPOINT_VERSION
 
@@ -20,7 +21,7 @@ _GENERATION_MASK = 0x1FFFFFFF
 class Checkpoints:
     """Two files, PATH.0 and PATH.1, written in turn, so that a cut write spoils only the older.
 
-    Making this allocates, and so does load(). save() does not, in the native tier.
+    Making this allocates, and so does load(). save() does not, where the flight code is heap-free.
     """
 
     def __init__(self, flight: Flight, path: str = "checkpoint") -> None:
@@ -41,12 +42,14 @@ class Checkpoints:
         found = self._find_newest()
         if not found:
             return False
-        if found[0] == mission.HASH:
-            self._flight.restore(found[1])
+        made_by, file = found
+        file.seek(_HEADER_BYTES)
+        if made_by == mission.HASH:
+            self._flight.restore_from(file)
             return True
         from sigmasat.onboard.runtime.inheritance import inherit
 
-        return inherit(self._flight, found[1])
+        return inherit(self._flight, file, _HEADER_BYTES)
 
     def save(self) -> bool:
         """False if the flight code is halted, and so has nothing fit to save."""
@@ -72,7 +75,7 @@ class Checkpoints:
             file.close()
 
     def _find_newest(self) -> "Any":
-        """Its bundle's hash and its image."""
+        """Its bundle's hash, and its file."""
         known = dict([mission.REPLACES] if mission.REPLACES else [])
         known[mission.HASH] = mission.IMAGE[1]
         newest = None
@@ -83,18 +86,22 @@ class Checkpoints:
             if len(header) < _HEADER_BYTES:
                 continue
             magic, version, made_by, generation = struct.unpack(CHECKPOINT_HEADER, header)
-            if (magic, version) != (CHECKPOINT_MAGIC, CHECKPOINT_VERSION) or made_by not in known:
-                continue
-            rest = bytearray(known[made_by] + _TAIL_BYTES)
-            # A cut write could match a 16-bit CRC by chance, but not the generation as well.
             if (
-                file.readinto(rest) == len(rest)
-                and header[_GENERATION_AT:] == rest[-6:-2]
-                and not crc16_after(crc16(header, _HEADER_BYTES), rest, len(rest))
+                (magic, version) == (CHECKPOINT_MAGIC, CHECKPOINT_VERSION)
+                and made_by in known
                 and (newest is None or (generation - self._generation) & _GENERATION_MASK == 1)
+                and _is_whole(file, header, known[made_by])
             ):
-                newest, self._generation = (made_by, memoryview(rest)[:-_TAIL_BYTES]), generation
+                newest, self._generation = (made_by, file), generation
         return newest
+
+
+def _is_whole(file: "Any", header: "Any", image_bytes: int) -> bool:
+    crc = crc_of(file, image_bytes, crc16(header, _HEADER_BYTES))
+    tail = file.read(_TAIL_BYTES)
+    # A cut write could match a 16-bit CRC by chance, but not the generation as well.
+    is_ended = len(tail) == _TAIL_BYTES and tail[:4] == header[_GENERATION_AT:]
+    return is_ended and not crc16_after(crc, tail, _TAIL_BYTES)
 
 
 def _opened(path: str) -> "Any":

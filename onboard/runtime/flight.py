@@ -3,45 +3,79 @@
 import struct
 
 import sigmasat.mission as mission
-from sigmasat.onboard.runtime.loading import FIRST_VALUE, check_code, read_tuning
-from sigmasat.onboard.runtime.tiers import Native, Source
-from sigmasat.shared import calls
+from sigmasat.onboard.runtime.loading import check_code, opened_tuning
+from sigmasat.shared.calls import (
+    BAD_CALL,
+    CODE_ID,
+    HEALTH,
+    INPUTS,
+    LOADED,
+    RECEIVE,
+    RESTORE,
+    RESUME,
+    SCALED,
+    SET_COUNT,
+    SNAPSHOT,
+    START,
+    STATUS,
+    STEP,
+    TELEMETRY,
+    TUNE,
+)
 from sigmasat.shared.crc import crc16, crc16_after
-from sigmasat.shared.protocol import APID_STATE, CRC_BYTES, SEQUENCE_MASK, UNSEGMENTED
+from sigmasat.shared.protocol import (
+    APID_STATE,
+    BARE_BYTES,
+    CRC_BYTES,
+    HEALTH_BYTES,
+    SEQUENCE_MASK,
+    UNSEGMENTED,
+)
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
+_MOST_REFUSALS = 100000  # longer than a byte takes at 1200 baud, on the fastest board
 # Made now, because making it with the heap locked would fail.
-_BAD_CALL = ValueError("sigmasat: an index is out of range, or an argument is not a small int")
+_REFUSED = ValueError("sigmasat: an index is out of range, or an argument is not a small int")
 
 
 class Flight:
     """A mission's estimators. Make it once, before locking the heap.
 
-    In the native tier only __init__, reload, restore and the look-ups by name allocate.
+    Where `is_heap_free`, only __init__, reload, restore and the look-ups by name allocate.
     """
 
     def __init__(self) -> None:
         check_code()
-        tier = self._tier = Native() if mission.TIER == "native" else Source()
+        tier = self._tier = _tier()
+        self.is_heap_free: bool = tier.is_heap_free
         self._entry, self._high, self._low = tier.entry, tier.high, tier.low
         self.readings, self.estimates, self.outbox = tier.readings, tier.estimates, tier.outbox
         self.reload()
-        packet, image = memoryview(tier.packet), memoryview(tier.image)
+        packet: memoryview = tier.packet
+        image = tier.image
         self._telemetry, self._inputs, self._health = (packet[:n] for n in mission.PACKET_BYTES)
+        # A frame is its packet, a code and two zeros. A short one goes without its padding.
+        short = (self.outbox[: n + 3] for n in (BARE_BYTES + 2, HEALTH_BYTES))
+        self._outboxes = list(short)
+        self._outboxes.append(self.outbox)
+        self._byte = bytearray(1)
         self._state: Any = image[mission.STATE_AT :]
         self._state_header, self._state_crc = bytearray(10), bytearray(CRC_BYTES)
         self._states_sent = 0
 
     def reload(self) -> None:
         """Reads the bundle's tuning again, and restarts. The way out of HALTED."""
-        data = read_tuning(self._call(calls.CODE_ID, 0, 0))
-        for index in range((len(data) - FIRST_VALUE) // 4):
-            self.readings[0] = struct.unpack_from(">f", data, FIRST_VALUE + 4 * index)[0]
-            self._call(calls.TUNE, index, 0)
-        self._call(calls.LOADED, 0, 0)
+        file, count = opened_tuning(self._call(CODE_ID, 0, 0))
+        value = bytearray(4)
+        with file:
+            for index in range(count):
+                file.readinto(value)
+                self._tier.offer(value)
+                self._call(TUNE, index, 0)
+        self._call(LOADED, 0, 0)
 
     def reading_index(self, column: str) -> int:
         """The place of a telemetry column in `readings`, and its number for set_count()."""
@@ -60,42 +94,42 @@ class Flight:
 
     def set_count(self, reading: int, count: int) -> None:
         """Gives a reading in sensor counts. One that is not given before a step is missing."""
-        self._call(calls.SET_COUNT, reading, count)
+        self._call(SET_COUNT, reading, count)
 
     def step(self, ticks: int) -> int:
         """Steps every estimator to this time. Returns their status flags together."""
         # Not through _call(), whose own cost would show in so short a step.
-        status: int = self._entry(self._high, self._low, calls.STEP, ticks, 0)
+        status: int = self._entry(self._high, self._low, STEP, ticks, 0)
         if status < 0:
-            raise _BAD_CALL
+            raise _REFUSED
         return status
 
     def status(self, estimator: int) -> int:
         """The last flags of one estimator, numbered as in mission.ESTIMATORS."""
-        return self._call(calls.STATUS, estimator, 0)
+        return self._call(STATUS, estimator, 0)
 
     def scaled(self, estimate: int, scale: int) -> int:
         """An estimate times `scale`, rounded. Saturates at +/- 1,000,000,000."""
-        return self._call(calls.SCALED, estimate, scale)
+        return self._call(SCALED, estimate, scale)
 
     def telemetry(self) -> memoryview:
         """The estimates as a CCSDS packet, in a buffer that the next packet of any kind reuses."""
-        self._call(calls.TELEMETRY, 0, 0)
+        self._call(TELEMETRY, 0, 0)
         return self._telemetry
 
     def inputs_packet(self) -> memoryview:
         """The last four steps' times and readings, for `sigmasat check`."""
-        self._call(calls.INPUTS, 0, 0)
+        self._call(INPUTS, 0, 0)
         return self._inputs
 
     def health_packet(self) -> memoryview:
-        self._call(calls.HEALTH, 0, 0)
+        self._call(HEALTH, 0, 0)
         return self._health
 
     def write_state_packet(self, stream: "Any") -> bool:
         """The state, from which `sigmasat check` can start after a gap.
 
-        False if halted, or if the state is too long for a packet's 16-bit length.
+        False if halted, if the state is too long for a packet's 16-bit length, or as for send().
         """
         if self.image() is None or len(self._state) + 5 > 0xFFFF:
             return False
@@ -108,14 +142,31 @@ class Flight:
         struct.pack_into(
             ">H", self._state_crc, 0, crc16_after(crc16(header, 10), state, len(state))
         )
-        stream.write(header)
-        stream.write(state)
-        stream.write(self._state_crc)
-        return True
+        return (
+            self.send(stream, header)
+            and self.send(stream, state)
+            and self.send(stream, self._state_crc)
+        )
+
+    def send(self, stream: "Any", packet: "Any") -> bool:
+        """Writes all of a packet, though a UART may take a part. False if it stops taking any."""
+        sent = stream.write(packet)
+        if type(sent) is not int:
+            # From a UART, None means that nothing went. Other objects may just not count.
+            sent = 0 if hasattr(stream, "txdone") else len(packet)
+        refusals = 0
+        # The rest goes a byte at a time, since a slice would allocate.
+        while sent < len(packet) and refusals < _MOST_REFUSALS:
+            self._byte[0] = packet[sent]
+            if stream.write(self._byte):
+                sent, refusals = sent + 1, 0
+            else:
+                refusals += 1
+        return refusals == 0
 
     def image(self) -> "Any":
         """The tuning and the state, as Checkpoints saves them. None if halted."""
-        if self._call(calls.SNAPSHOT, 0, 0) < 0:
+        if self._call(SNAPSHOT, 0, 0) < 0:
             return None
         self._tier.fill_image()
         return self._tier.image
@@ -125,26 +176,51 @@ class Flight:
         if len(image) != len(self._tier.image):
             raise ValueError("this image is not from this bundle")
         self._tier.image[:] = image
+        self._take_image()
+
+    def restore_from(self, file: "Any") -> None:
+        """For Checkpoints, which has found the file whole. It needs no room for a copy."""
+        file.readinto(self._tier.image)
+        self._take_image()
+
+    def _take_image(self) -> None:
         self._tier.use_image()
-        self._call(calls.RESTORE, 0, 0)
+        self._call(RESTORE, 0, 0)
 
     def resume(self, ticks: int, elapsed_ticks: int) -> None:
         """After a reboot has reset the clock: it reads `ticks`, that long after the last step."""
-        self._call(calls.RESUME, ticks, elapsed_ticks)
+        self._call(RESUME, ticks, elapsed_ticks)
 
     def receive(self, byte: int) -> int:
         """Takes a byte from the link. If the result is not 0, send `outbox`."""
-        return self._call(calls.RECEIVE, byte, 0)
+        outcome = self._call(RECEIVE, byte, 0)
+        if outcome:
+            for outbox in self._outboxes:
+                if not outbox[-1]:
+                    self.outbox = outbox
+                    break
+        return outcome
 
     def restart(self) -> None:
         """Forgets everything learnt, and takes the mission's prior."""
-        self._call(calls.START, 0, 0)
+        self._call(START, 0, 0)
 
     def _call(self, call: int, first: int, second: int) -> int:
         result: int = self._entry(self._high, self._low, call, first, second)
-        if result == calls.BAD_CALL:
-            raise _BAD_CALL
+        if result == BAD_CALL:
+            raise _REFUSED
         return result
+
+
+def _tier() -> "Any":
+    """A bundle has only its own."""
+    if mission.TIER == "native":
+        from sigmasat.onboard.runtime.native_tier import Native
+
+        return Native()
+    from sigmasat.onboard.runtime.source_tier import Source
+
+    return Source()
 
 
 def _index(names: tuple[str, ...], name: str) -> int:

@@ -6,7 +6,6 @@ import time
 
 import micropython
 
-import sigmasat.mission as mission
 from sigmasat.onboard.runtime.flight import Flight
 from sigmasat.shared.calls import NO_REPLY, REPLY_AND_STOP
 from sigmasat.shared.protocol import APID_STEP
@@ -16,6 +15,7 @@ if TYPE_CHECKING:
     from typing import Any
 
 _CTRL_C = 3
+_FEED_MS = 50
 
 
 class Watch:
@@ -26,13 +26,15 @@ class Watch:
         self.steps = self.total_s = self.total_us = self.worst_us = 0
         self._checkpoints, self._every_steps = checkpoints, every_steps
         self._sequence = -1
-        self._time: Any = time
+        # CircuitPython has no fine clock that does not allocate.
+        self._time: Any = time if hasattr(time, "ticks_us") else None
 
     def receive(self, flight: Flight) -> int:
         """Gives the flight code the zero that ends a frame."""
-        start = self._time.ticks_us()
+        clock = self._time
+        start = clock.ticks_us() if clock else 0
         outcome = flight.receive(0)
-        took_us = self._time.ticks_diff(self._time.ticks_us(), start)
+        took_us = clock.ticks_diff(clock.ticks_us(), start) if clock else 0
         reply = flight.outbox
         # After the zero and the COBS code come the APID and the count. Code 4 marks a zero there.
         sequence = 0 if reply[1] == 4 else reply[5]
@@ -48,63 +50,85 @@ class Watch:
         return outcome
 
 
-def serve(flight: Flight, port: "Any" = None, watch: "Any" = None) -> int:
+def serve(flight: Flight, port: "Any" = None, watch: "Any" = None, feed: "Any" = None) -> int:
     """Serves a port that has readinto() and write(); by default the REPL's own.
 
-    Returns the heap bytes that the loop allocated. The native tier runs with the heap locked.
-    The source tier reports one step's worth, too little if a collection fell inside that step.
+    `feed` is called all the while, for a watchdog. Returns the heap bytes that the loop allocated:
+    in all if the flight code is heap-free, and else about one step's worth.
     """
-    source = sys.stdin.buffer if port is None else port
-    sink = sys.stdout.buffer if port is None else port
-    byte = bytearray(1)
-    if port is None:
-        micropython.kbd_intr(-1)  # or a 3 in a packet would interrupt us
+    if port is not None:
+        return _Loop(flight, port, port, watch, feed).run()
+    if not hasattr(micropython, "kbd_intr"):
+        raise ValueError("this firmware's REPL cannot carry packets: give serve() a port")
+    loop = _Loop(flight, sys.stdin.buffer, sys.stdout.buffer, watch, feed)
+    if feed:  # a read of the REPL's port never times out
+        import select
+
+        loop.poll = select.poll()
+        loop.poll.register(sys.stdin, select.POLLIN)
+        loop.is_ready()  # the first call allocates
+    micropython.kbd_intr(-1)  # or a 3 in a packet would interrupt us
     try:
-        if mission.TIER == "native":
-            return _serve_locked(flight, source, sink, byte, watch)
-        return _serve_allocating(flight, source, sink, byte, watch)
+        return loop.run()
     finally:
-        if port is None:
-            micropython.kbd_intr(_CTRL_C)
+        micropython.kbd_intr(_CTRL_C)
 
 
-def _serve_locked(flight: Flight, source: "Any", sink: "Any", byte: bytearray, watch: "Any") -> int:
-    before = _heap_used()
-    micropython.heap_lock()
-    try:
-        while _answer(flight, source, sink, byte, watch):
-            pass
-        return _heap_used() - before
-    finally:
-        micropython.heap_unlock()
+class _Loop:
+    def __init__(
+        self, flight: Flight, source: "Any", sink: "Any", watch: "Any", feed: "Any"
+    ) -> None:
+        self._flight, self._source, self._sink = flight, source, sink
+        self._watch, self._feed, self._byte = watch, feed, bytearray(1)
+        self.poll: Any = None
 
-
-def _serve_allocating(
-    flight: Flight, source: "Any", sink: "Any", byte: bytearray, watch: "Any"
-) -> int:
-    most = 0
-    # Measuring walks the whole heap, so only the hello and the first two steps pay for it.
-    for _ in range(3):
+    def run(self) -> int:
+        if not self._flight.is_heap_free:
+            return self._run_allocating()
+        # With no lock, as on CircuitPython, what is allocated is not collected, and so shows.
+        has_lock = hasattr(micropython, "heap_lock")
+        stop, go = (
+            (micropython.heap_lock, micropython.heap_unlock)
+            if has_lock
+            else (gc.disable, gc.enable)
+        )
         gc.collect()
-        before = _heap_used()
-        if not _answer(flight, source, sink, byte, watch):
-            return most
-        most = max(most, _heap_used() - before)
-    while _answer(flight, source, sink, byte, watch):
-        pass
-    return most
+        before = gc.mem_alloc()
+        stop()
+        try:
+            while self._answer():
+                pass
+            return gc.mem_alloc() - before
+        finally:
+            go()
 
+    def is_ready(self) -> bool:
+        for _ in self.poll.ipoll(_FEED_MS):
+            return True
+        return False
 
-def _answer(flight: Flight, source: "Any", sink: "Any", byte: bytearray, watch: "Any") -> bool:
-    """Answers the next command. False if that was a stop."""
-    outcome = NO_REPLY
-    while outcome == NO_REPLY:
-        if source.readinto(byte):
-            outcome = flight.receive(byte[0]) if byte[0] or not watch else watch.receive(flight)
-    sink.write(flight.outbox)
-    return outcome != REPLY_AND_STOP
+    def _run_allocating(self) -> int:
+        most = 0
+        # Measuring walks the whole heap, so only the hello and the first two steps pay for it.
+        for _ in range(3):
+            gc.collect()
+            before = gc.mem_alloc()
+            if not self._answer():
+                return most
+            most = max(most, gc.mem_alloc() - before)
+        while self._answer():
+            pass
+        return most
 
-
-def _heap_used() -> int:
-    used: int = gc.mem_alloc()  # type: ignore[attr-defined]
-    return used
+    def _answer(self) -> bool:
+        """Answers the next command. False if that was a stop."""
+        # Two at a time, since more would make a tuple on the heap.
+        flight, watch = self._flight, self._watch
+        byte, outcome = self._byte, NO_REPLY
+        while outcome == NO_REPLY:
+            if self._feed:
+                self._feed()
+            if (not self.poll or self.is_ready()) and self._source.readinto(byte):
+                outcome = flight.receive(byte[0]) if byte[0] or not watch else watch.receive(flight)
+        flight.send(self._sink, flight.outbox)
+        return outcome != REPLY_AND_STOP

@@ -6,10 +6,10 @@ from spacepackets.ccsds.spacepacket import SpacePacketHeader
 
 import sigmasat
 from sigmasat.ground.base.rows import Rows
-from sigmasat.ground.bundle.board_files import bundle_files, with_manifest
+from sigmasat.ground.bundle.board_files import bundle_files
+from sigmasat.ground.bundle.folder import write_files
 from sigmasat.ground.link.packets import PacketCodec
-from sigmasat.ground.studies.build import write_files
-from sigmasat.ground.toolchain.architectures import ARCHITECTURES
+from sigmasat.ground.toolchain.architectures import Target
 from sigmasat.ground.toolchain.program import make_program
 from sigmasat.ground.toolchain.replay import Replay
 from sigmasat.hil.boards.local import local_board
@@ -97,10 +97,10 @@ def test_day_400_resolves_one_tick():
 def test_a_foreign_mpy_is_named(tmp_path, place, byte):
     """Another version, architecture and subversion, as an older or another build would have."""
     program = make_program(example("battery").design)
-    files = bundle_files(program, ARCHITECTURES["x64"])
+    files = bundle_files(program, Target("x64"))
     native = bytearray(files["sigmasat/native.mpy"])
     native[place] = byte
-    files = with_manifest(program, ARCHITECTURES["x64"], files | {"sigmasat/native.mpy": native})
+    files = files | {"sigmasat/native.mpy": native}
     mpy = (native[2] >> 2) << 10 | (native[2] & 3) << 8 | native[1]
     files["sigmasat/mission.py"] += f"MPY = {mpy}\nCODE_CRCS = ()\n".encode()
     write_files(tmp_path, files)

@@ -8,14 +8,12 @@ import pytest
 from spacepackets.ccsds.spacepacket import SpacePacketHeader
 
 import sigmasat
-from sigmasat.ground.bundle.board_files import bundle_files, with_manifest
 from sigmasat.ground.studies.simulate.simulate import simulated_rows
 from sigmasat.ground.toolchain.program import make_program
 from sigmasat.ground.toolchain.replay import Replay
-from sigmasat.hil.bench import run as bench
 from sigmasat.hil.bench.faults import Faults, FaultySensors, Wire, parse_faults
 from sigmasat.shared import calls
-from tests.support import EXAMPLES, command, example
+from tests.support import EXAMPLES, command, edit_flight_code, example
 
 SHORT = {"simulation.duration_s": 299}
 
@@ -60,15 +58,8 @@ def test_link_faults_and_resets_leave_the_recording_as_it_is_without_them(tmp_pa
 
 
 def test_a_checkpoint_that_restores_wrongly_fails_the_run(monkeypatch, tmp_path):
-    def faulty(program, architecture):
-        files, path = bundle_files(program, architecture), "sigmasat/onboard/runtime/checkpoints.py"
-        text = files[path].replace(
-            b"restore(found[1])", b"restore(found[1]); self._flight.restart()"
-        )
-        assert text != files[path]
-        return files | with_manifest(program, architecture, {path: text})
-
-    monkeypatch.setattr(bench, "bundle_files", faulty)
+    fault = ("restore_from(file)", "restore_from(file); self._flight.restart()")
+    edit_flight_code(monkeypatch, "sigmasat.onboard.runtime.checkpoints", fault)
     mission, junit = example("battery", {"simulation.duration_s": 600}), tmp_path / "junit.xml"
     report = sigmasat.run_hil(mission, faults={"reset": 0.01}, junit=junit)
     assert not report.passed and "step 256, resent" in report.checks["warm_restart"]

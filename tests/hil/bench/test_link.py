@@ -14,12 +14,13 @@ from cobs import cobs
 import sigmasat
 from sigmasat.ground.bundle.board_files import bundle_files
 from sigmasat.ground.link.packets import command_frame, parse_frame
-from sigmasat.ground.toolchain.architectures import ARCHITECTURES
+from sigmasat.ground.toolchain.architectures import Target
 from sigmasat.ground.toolchain.program import make_program
 from sigmasat.hil.bench import link, session
 from sigmasat.hil.bench.faults import Faults
 from sigmasat.hil.boards.local import local_board, micropython_command
 from sigmasat.hil.boards.repl import connect
+from sigmasat.hil.boards.storage import Storage
 from sigmasat.shared.protocol import APID_STEP
 from tests.support import example, write_bundle
 
@@ -92,10 +93,10 @@ def test_a_reset_mid_frame_is_resynchronised_from_and_reported(tmp_path, closes_
 
 def test_all_256_byte_values_arrive_intact_and_the_repl_is_reachable_afterwards():
     program = make_program(example("battery").design)
-    files = bundle_files(program, ARCHITECTURES["x64"])
+    files = bundle_files(program, Target("x64"))
     readings = bytes(4 * len(program.design.readings))
     with local_board() as port, connect(port) as repl:
-        with session.deployed(repl, files, program.mission_hash) as running:
+        with session.deployed(repl, Storage(repl), files, program.mission_hash) as running:
             # A reply carries its command's ticks, so each value goes both ways.
             for value in range(256):
                 ticks = bytes([0, value, value, value])

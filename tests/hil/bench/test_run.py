@@ -7,17 +7,17 @@ from dataclasses import replace
 import pytest
 
 import sigmasat
-from sigmasat.ground.bundle.board_files import bundle_files, with_manifest
-from sigmasat.ground.toolchain.architectures import ARCHITECTURES
+from sigmasat.ground.bundle.board_files import bundle_files
+from sigmasat.ground.toolchain.architectures import Target
 from sigmasat.ground.toolchain.program import make_program
 from sigmasat.ground.toolchain.subset.library import Source, installed_source
-from sigmasat.hil.bench import run as bench
-from sigmasat.hil.bench import session
-from sigmasat.hil.boards.firmware import Firmware, native_architecture
+from sigmasat.hil.bench import session, setup
+from sigmasat.hil.boards.firmware import Firmware
 from sigmasat.hil.boards.local import local_board
 from sigmasat.hil.boards.repl import connect
+from sigmasat.hil.boards.storage import Storage
 from sigmasat.shared.mpy import mpy_for
-from tests.support import REORDERED, example
+from tests.support import REORDERED, edit_flight_code, example
 
 SHORT = {"simulation.duration_s": 150}
 
@@ -47,7 +47,7 @@ def test_a_board_that_differs_by_one_rounding_fails_against_the_replay(monkeypat
             replace(program, code=replace(program.code, c_source=c_source)), architecture
         )
 
-    monkeypatch.setattr(bench, "bundle_files", other_code)
+    monkeypatch.setattr(setup, "bundle_files", other_code)
     # At 25 C the reordered factor is 1, and nothing would round differently.
     cold = {"simulation.signals.temperature_C.constant": 5.0}
     report = sigmasat.run_hil(example("battery", SHORT | cold))
@@ -58,20 +58,14 @@ def test_a_board_that_differs_by_one_rounding_fails_against_the_replay(monkeypat
 
 def test_a_board_with_another_mission_is_refused(monkeypatch):
     other = make_program(example("battery", {"battery.capacity_Ah": 2.0}).design)
-    monkeypatch.setattr(bench, "bundle_files", lambda _, arch: bundle_files(other, arch))
+    monkeypatch.setattr(setup, "bundle_files", lambda _, arch: bundle_files(other, arch))
     with pytest.raises(sigmasat.BoardError, match=f"runs mission {other.mission_hash.hex()}"):
         sigmasat.run_hil(example("battery", SHORT))
 
 
 def test_an_allocation_in_the_serial_loop_is_caught(monkeypatch):
-    def leaky(program, architecture):
-        files, path = bundle_files(program, architecture), "sigmasat/onboard/runtime/serve.py"
-        changed = files[path].replace(b"flight.outbox", b"bytes(flight.outbox)")
-        return with_manifest(program, architecture, {path: changed}) | {
-            name: data for name, data in files.items() if name not in (path, "sigmasat/mission.py")
-        }
-
-    monkeypatch.setattr(bench, "bundle_files", leaky)
+    leak = ("self._sink, flight.outbox", "self._sink, bytes(flight.outbox)")
+    edit_flight_code(monkeypatch, "sigmasat.onboard.runtime.serve", leak)
     with pytest.raises(sigmasat.BoardError, match="MemoryError"):
         sigmasat.run_hil(example("battery", SHORT))
 
@@ -91,8 +85,8 @@ def test_a_board_that_a_dead_bench_left_serving_is_recovered(tmp_path):
     program = make_program(mission.design)
     with local_board(tmp_path) as port:
         with connect(port) as repl:
-            files = bundle_files(program, ARCHITECTURES["x64"])
-            abandoned = session.deployed(repl, files, program.mission_hash)
+            files = bundle_files(program, Target("x64"))
+            abandoned = session.deployed(repl, Storage(repl), files, program.mission_hash)
             abandoned.__enter__()
         assert sigmasat.run_hil(mission, port=port).passed
 
@@ -131,7 +125,7 @@ def test_a_silent_port_is_reported():
     ],
 )
 def test_the_firmware_decides_the_build(mpy, arch):
-    assert native_architecture(Firmware("", mpy, 0)) == ARCHITECTURES.get(arch)
+    assert Firmware("", mpy, 0).native_arch == arch
 
 
 @pytest.mark.parametrize("tier", ["native", "source"])

@@ -7,13 +7,14 @@ import pytest
 
 import sigmasat
 from sigmasat.ground.bundle.board_files import bundle_files
-from sigmasat.ground.toolchain.architectures import ARCHITECTURES
+from sigmasat.ground.toolchain.architectures import Target
 from sigmasat.ground.toolchain.program import make_program
 from sigmasat.ground.toolchain.subset.library import Source, installed_source
 from sigmasat.hil.boards import flash as flashing
 from sigmasat.hil.boards.local import local_board
-from sigmasat.hil.boards.repl import Repl, connect
+from sigmasat.hil.boards.repl import connect
 from sigmasat.hil.boards.slots import Flashed, Slots, flashed_bundle
+from sigmasat.hil.boards.storage import Storage
 from tests.support import EXAMPLES, REORDERED, command, example, on_micropython, write_bundle
 
 BOOT = """
@@ -88,16 +89,16 @@ def test_a_cut_between_stages(board, stage):
 
 
 def test_a_board_that_dies_mid_file_takes_the_next_flash(board, monkeypatch):
-    write = Repl.write
+    write = Storage.write
 
-    def die(repl, path, data):
+    def die(storage, path, data):
         if path.endswith("native.mpy"):
-            write(repl, path, data[:1000])
-            repl.run("import os; os.system('kill -9 $PPID')")  # the test's own interpreter
-        write(repl, path, data)
+            write(storage, path, data[:1000])
+            storage.repl.run("import os; os.system('kill -9 $PPID')")  # the test's own interpreter
+        write(storage, path, data)
 
     with monkeypatch.context() as patch, pytest.raises(sigmasat.BoardError, match="lost the"):
-        patch.setattr(Repl, "write", die)
+        patch.setattr(Storage, "write", die)
         flash(board, battery(7))
     assert (board / "sigmasat/b/sigmasat/native.mpy").stat().st_size == 1000
     assert boots(board) == 3
@@ -109,7 +110,7 @@ class Disk:
     """A board's files on this computer, which boot after each byte that the switch writes."""
 
     def __init__(self, root):
-        self.root, self.seen = root, []
+        self.root, self.seen, self.repl = root, [], self
 
     def run(self, code):
         pass
@@ -153,7 +154,8 @@ def test_a_cut_at_each_byte_of_the_switch(board, tmp_path, by_hand):
     disk = Disk(board)
     for old, new in ((4 if by_hand else 3, 6), (6, 8)):
         slots, disk.seen = Slots(disk), []
-        slots.clear_idle()
+        for path in (f"{slots.idle}/active", slots.idle):
+            disk.remove(path)
         write_bundle(board / slots.idle, battery(new))
         slots.activate()
         assert disk.seen == sorted(disk.seen) and set(disk.seen) == {old, new}
@@ -188,7 +190,7 @@ def test_a_wrong_answer_is_not_activated(board, monkeypatch, tier, fault):
     name, mission = "sigmasat.onboard.subsystems.battery.model", battery(7)
     text = installed_source(name).text.replace(REORDERED[0], fault)
     faulty = make_program(mission.design, {name: Source("battery.py", text)})
-    files = bundle_files(faulty, ARCHITECTURES["x64"] if tier == "native" else None)
+    files = bundle_files(faulty, Target("x64" if tier == "native" else "source"))
     monkeypatch.setattr(flashing, "bundle_files", lambda *_: files)
     with pytest.raises(sigmasat.BoardError, match=r"self-test failed.*step \d+.*the replay"):
         flash(board, mission, tier=tier)
@@ -231,8 +233,31 @@ def test_on_fat_until_it_is_full():
             repl.run(FAT_DISK.format(blocks=400))
         report = sigmasat.flash(battery(3), port, main=EXAMPLES / "flight_loop.py")
         with connect(port) as repl:
-            repl.run("with open('log', 'wb') as f: f.write(bytes(os.statvfs('/ram')[3] * 400))")
+            repl.run("with open('log', 'wb') as f: f.write(bytes(os.statvfs('/ram')[3] * 490))")
         with pytest.raises(sigmasat.BoardError, match=r"needs [\d,]+ bytes of storage"):
             sigmasat.flash(battery(7), port)
         with connect(port) as repl:
             assert (repl.result(BOOT), report.wrote_main) == (3, True)
+
+
+def test_a_main_that_would_die_under_its_own_lock_is_refused(board, tmp_path):
+    main = tmp_path / "locked.py"
+    main.write_text("import micropython\nmicropython.heap_lock()\n")
+    with pytest.raises(sigmasat.InputError, match=r"locked\.py:2: .*would die at boot"):
+        flash(board, battery(7), tier="source", main=main)
+    assert boots(board) == 3 and not (board / "main.py").exists()
+
+
+def test_through_a_drive(board, tmp_path):
+    """The unix port's folder is as a CircuitPython's drive: this computer writes, and it reads."""
+    (other := tmp_path / "other").mkdir()
+    with pytest.raises(sigmasat.InputError, match="other: this is not the drive of the board"):
+        flash(board, battery(7), drive=other)
+    assert not list(other.iterdir())
+    assert flash(board, battery(7), drive=board, main=EXAMPLES / "flight_loop.py").wrote_main
+    assert boots(board) == 7
+    before = sorted(board.rglob("*"))
+    with local_board(board) as port:
+        mission = example("rod", {"simulation.duration_s": 40})
+        assert sigmasat.run_hil(mission, port=port, drive=board).bundle == "copied"
+    assert sorted(board.rglob("*")) == before
