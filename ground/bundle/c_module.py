@@ -10,6 +10,8 @@ _MAKE = """\
 # Give make USER_C_MODULES=<the folder above this one>. Written by sigmasat build.
 SRC_USERMOD_C += $(USERMOD_DIR)/module.c
 SRC_USERMOD_LIB_C += $(USERMOD_DIR)/flight.c
+# Or the code would call sqrtf(), which ports with double precision do not have.
+CFLAGS_USERMOD += -fno-math-errno
 """
 _CMAKE = """\
 # Give make USER_C_MODULES=<this file>. Written by sigmasat build.
@@ -18,6 +20,7 @@ target_sources(usermod_sigmasat INTERFACE
     ${CMAKE_CURRENT_LIST_DIR}/module.c
     ${CMAKE_CURRENT_LIST_DIR}/flight.c
 )
+target_compile_options(usermod_sigmasat INTERFACE -fno-math-errno)
 target_link_libraries(usermod INTERFACE usermod_sigmasat)
 """
 # The rules are in the source because a port's flags cannot be set for one file under CMake.

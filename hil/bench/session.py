@@ -40,7 +40,7 @@ while {FOLDER!r} in sys.path:
     sys.path.remove({FOLDER!r})
 if globals().get("_saved"):
     _saved.close()
-_flight = _serve = _sigmasat = _saved = _Watch = _watch = None
+_flight = _serve = _sigmasat = _saved = _Watch = _watch = _aids = None
 """
 _LOAD = f"""
 import sys
@@ -59,9 +59,17 @@ import micropython
 micropython.kbd_intr(-1)
 _port = None
 """
+# The loop of release 0.1.0 cannot feed a watchdog, but it calls its watch for every frame.
+_FEED = """
+class _Feeder:
+    def receive(self, flight):
+        _watchdog.feed()
+        return _watch.receive(flight)
+_aids = (_watch, _watchdog.feed) if hasattr(_flight, "is_heap_free") else (_Feeder(),)
+"""
 _SERVE = """
 sys.stdout.write("ready")
-_heap = _serve(_flight, _port, _watch{feed})
+_heap = _serve(_flight, _port, *_aids)
 print("totals", _heap, _watch.steps, _watch.total_s, _watch.total_us, _watch.worst_us)
 """
 
@@ -158,8 +166,8 @@ class Session:
         """Makes the Flight anew, from a checkpoint if there is one. Returns its step count."""
         forget(self._repl)
         self.is_heap_free = self._repl.result(_LOAD.format(saves=self._saves))
-        feed = ", _watchdog.feed" if self._repl.has_watchdog else ""
-        self._repl.start((BOARD_SIDE if self._is_text else _OWN_PORT) + _SERVE.format(feed=feed))
+        self._repl.run(_FEED if self._repl.has_watchdog else "_aids = (_watch,)")
+        self._repl.start((BOARD_SIDE if self._is_text else _OWN_PORT) + _SERVE)
         self._is_serving, self._repl.serial.timeout = True, POLL_S
         if not self.link.read_text(_READY, PATIENCE_S):
             raise Interrupted("the serial loop did not start")

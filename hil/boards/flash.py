@@ -23,7 +23,7 @@ from sigmasat.ground.mission.load import Mission
 from sigmasat.ground.toolchain.architectures import SOURCE
 from sigmasat.ground.toolchain.program import make_program
 from sigmasat.hil.boards.firmware import check_heap, check_tier, firmware_of, target_for
-from sigmasat.hil.boards.main_file import MainFile, install, main_name
+from sigmasat.hil.boards.main_file import check_main, install, main_name, present_main, read_main
 from sigmasat.hil.boards.repl import connect
 from sigmasat.hil.boards.self_test import STEPS, self_test
 from sigmasat.hil.boards.slots import Flashed, Slots, flashed_bundle
@@ -75,7 +75,7 @@ def flash(
     for build(). docs/flashing.md explains the rest.
     """
     check_tier(tier)
-    new_main = None if main is None else MainFile(Path(main))
+    new_main = None if main is None else read_main(Path(main))
     folder = None if output is None else Path(output)
     if folder:
         check_replaceable(folder)
@@ -91,12 +91,13 @@ def flash(
         if storage is None:
             raise read_only_error(repl)
         name = main_name(firmware)
-        old_main = storage.read(name) if new_main else None
-        if new_main and old_main not in (None, new_main.data) and not force:
-            raise InputError(
-                f"{port}: the board has another {name}: give --force to replace it, "
-                f"which keeps it as {name.replace('.py', '.old')}"
-            )
+        old_name, old_main = present_main(storage, firmware) or (name, None)
+        writes_main = new_main is not None and new_main != old_main
+        if writes_main and old_name == "code.txt":
+            raise InputError(f"{port}: the board would run its code.txt, and not {name}: remove it")
+        if writes_main and old_main is not None and not force:
+            advice = f"give --force to replace it, which keeps it as {name.replace('.py', '.old')}"
+            raise InputError(f"{port}: the board has another {old_name}: {advice}")
         present = flashed_bundle(repl) if inheritance else None
         if inheritance and present and present.mission_hash != inheritance.mission_hash:
             warnings.append(
@@ -109,15 +110,17 @@ def flash(
             check_memory(mission.design, firmware.free_heap_bytes, "the board's free heap")
             program = make_program(mission.design)
             target = target_for(port, firmware, tier, program.code.code_id, warnings)
-            if new_main:
-                new_main.check(firmware, firmware.is_heap_free(target))
             files = bundle_files(program, target, inheritance)
+            if new_main is not None:
+                check_main(str(main), new_main, firmware, target, files)
+            elif old_main:
+                check_main(f"{port}: the board's {old_name}", old_main, firmware, target, files)
             recorded = folder_files(mission, program, target, files, inheritance)
         check_heap(repl, firmware, heap_need(program, target, files))
 
         begin("copy")
-        slots, writes_main = Slots(storage), new_main is not None and new_main.data != old_main
-        beside = [new_main.data, old_main or b""] if new_main and writes_main else []
+        slots = Slots(storage)
+        beside = [new_main or b"", old_main or b""] if writes_main else []
         slots.make_room(files, beside, in_place)
         storage.copy(slots.idle, files)
 
@@ -139,9 +142,9 @@ def flash(
         slots.activate()
         if flashed_bundle(repl) != Flashed(program.mission_hash, target.tier):
             raise BoardError(f"{port}: the board does not import the new bundle: flash it again")
-        if new_main and writes_main:
+        if new_main is not None and writes_main:
             begin(name)
-            install(storage, name, new_main.data, old_main)
+            install(storage, name, new_main, old_main)
     return FlashReport(
         runtime=firmware.runtime,
         mpy=describe_mpy(firmware.mpy),

@@ -70,7 +70,7 @@ class Repl:
         self.port = port
         self.serial: serial.Serial = transport.serial
         self.has_watchdog = has_watchdog  # which is then the board's global _watchdog
-        self._transport = transport
+        self._transport, self._is_watchdog_known = transport, has_watchdog
 
     def enter(self) -> None:
         """Stops whatever runs. Without a soft reset, which would end a local interpreter."""
@@ -119,10 +119,10 @@ class Repl:
 
     def unload(self) -> None:
         """Frees all that was imported, by a soft reset except on the unix port."""
-        if self.result("import sys; print(sys.platform in ('linux', 'darwin'))"):
-            self.run(FORGET)
-        else:
+        if not self.result("import sys; print(sys.platform in ('linux', 'darwin'))"):
             self.soft_reset()
+        # Also after that, since boot.py may import the active bundle, which would hide any other.
+        self.run(FORGET)
 
     @contextlib.contextmanager
     def kept_alive(self) -> Iterator[None]:
@@ -156,9 +156,10 @@ class Repl:
         if not self._await(re.compile(word + rb"\r?\n[^\x04]*\x04\x04"), _PROMPT_WAITS_S[-1] + 3.0):
             return False
         self._transport.in_raw_repl = True
-        is_sure, self.has_watchdog = self.has_watchdog, False
+        self._is_watchdog_known |= self.has_watchdog
+        self.has_watchdog = False
         try:
-            self.has_watchdog = self.result(_FIND_WATCHDOG.format(is_sure=is_sure))
+            self.has_watchdog = self.result(_FIND_WATCHDOG.format(is_sure=self._is_watchdog_known))
         except TransportExecError as error:
             # Flight code that was stopped can leave the heap locked or full.
             if "MemoryError" not in error.error_output:

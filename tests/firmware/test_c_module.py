@@ -45,3 +45,14 @@ def test_cmake_finds_the_sources(tmp_path):
         subprocess.run(words, cwd=tmp_path, check=True, capture_output=True)
     assert b"sigmasat_call" in next(tmp_path.rglob("flight.c.o")).read_bytes()
     assert "sigmasat_module/module.o" in (tmp_path / "Makefile").read_text()
+
+
+def test_with_a_double_precision_fpu_it_needs_no_maths_library(tmp_path):
+    sigmasat.build(example("battery"), "module", tmp_path)
+    (tmp_path / "Makefile").write_text(
+        "USERMOD_DIR = sigmasat_module\ninclude sigmasat_module/micropython.mk\nneeds:\n"
+        "\tarm-none-eabi-gcc -mcpu=cortex-m7 -mfloat-abi=hard -mfpu=fpv5-d16 -Os"
+        " $(CFLAGS_USERMOD) -c $(SRC_USERMOD_LIB_C)\n\tarm-none-eabi-nm flight.o\n"
+    )
+    names = subprocess.run(["make", "-s"], cwd=tmp_path, check=True, capture_output=True).stdout
+    assert b"sigmasat_call" in names and b"U sqrt" not in names

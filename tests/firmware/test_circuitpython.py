@@ -125,3 +125,13 @@ def test_the_example_keeps_time_across_both_wraps(tmp_path):
         sent = sent[7 + int.from_bytes(sent[4:6]) :]
     intervals = [(later - earlier) % 2**30 for earlier, later in pairwise(ticks)]
     assert intervals == [1000] * 19 + [2**29 - 19000] + [1000] * 29
+
+
+@pytest.mark.parametrize(("name", "advice"), [("main.py", "--force"), ("code.txt", "remove it")])
+def test_code_py_neither_hides_nor_is_hidden_by_the_users_own(name, advice):
+    with firmware_board(STAND_IN) as board:
+        with connect(board.port) as repl:
+            repl.run("import storage; storage.remount('/')")
+            Storage(repl).write(name, b"mine = 1")
+        with pytest.raises(sigmasat.InputError, match=f"{name}.*{advice}"):
+            sigmasat.flash(example("battery"), board.port, main=EXAMPLES / "circuitpython_code.py")

@@ -13,7 +13,7 @@ from sigmasat.hil.boards import slots
 from sigmasat.hil.boards.repl import connect
 from sigmasat.hil.boards.storage import Storage
 from tests.support import ROOT, edit_flight_code, example
-from validation.flashing import cuts_of_flash, cuts_of_save, flashes_in_a_row
+from validation.flashing import battery, boots_as, cuts_of_flash, cuts_of_save, flashes_in_a_row
 
 pytestmark = pytest.mark.firmware
 WATCHED = b"import machine\nmachine.WDT(timeout=2000)\n"
@@ -86,3 +86,15 @@ def test_a_running_watchdog_is_fed_while_the_ground_is_busy(monkeypatch, is_told
         with connect(board.port) as repl:
             assert repl.result(has_bitten)
     assert report.passed and report.heap_bytes == 0
+
+
+def test_a_boot_py_that_imports_the_active_bundle_does_not_hide_the_next():
+    with firmware_board(heap_kb=192) as board:
+        sigmasat.flash(battery(3), board.port)
+        with connect(board.port) as repl:
+            Storage(repl).write("boot.py", b"from sigmasat import Flight\n")
+        sigmasat.flash(battery(7), board.port)
+        assert boots_as(board.port) == 7
+        mission = example("battery", {"battery.initial_soc": 0.7, "simulation.duration_s": 20})
+        report = sigmasat.run_hil(mission, port=board.port, tier="source")
+    assert report.passed and report.heap_bytes > 0

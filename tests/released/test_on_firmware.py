@@ -19,7 +19,7 @@ def test_its_bundle_passes_the_bench_and_is_then_replaced(stored):
     with firmware_board(heap_kb=128) as board:
         with connect(board.port) as repl:
             Storage(repl).copy("sigmasat", files)
-        report = sigmasat.run_hil(mission, port=board.port, bundle=build)
+        report = sigmasat.run_hil(mission, port=board.port, bundle=build, watchdog=True)
         assert (report.passed, report.bit_exact, report.bundle) == (True, True, "flashed")
-        sigmasat.flash(battery(7), board.port)
+        sigmasat.flash(battery(7), board.port, watchdog=True)
         assert boots_as(board.port) == 7

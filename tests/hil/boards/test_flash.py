@@ -246,6 +246,13 @@ def test_a_main_that_would_die_under_its_own_lock_is_refused(board, tmp_path):
     with pytest.raises(sigmasat.InputError, match=r"locked\.py:2: .*would die at boot"):
         flash(board, battery(7), tier="source", main=main)
     assert boots(board) == 3 and not (board / "main.py").exists()
+    (board / "main.py").write_text("from micropython import heap_lock as lock\nlock()\n")
+    with pytest.raises(sigmasat.InputError, match=r"the board's main\.py:1: .*would die at boot"):
+        flash(board, battery(7), tier="source")
+    (board / "main.py").write_text("import sigmasat.mission\nimport sigmasat.shared.crc\n")
+    with pytest.raises(sigmasat.InputError, match=r"main\.py:2: .* no sigmasat\.shared\.crc"):
+        flash(board, battery(7))
+    assert boots(board) == 3
 
 
 def test_through_a_drive(board, tmp_path):
