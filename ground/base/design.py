@@ -109,6 +109,7 @@ class Sensor:
     typical: float | None = None  # a reading that it could give, if the model cannot say
     links_away: tuple[float, ...] = ()  # to each state, for localisation; empty if all are near
     unit: str | None = None  # as for an Input
+    needs: tuple[str, ...] = ()  # the columns without which its reading is of no use
 
 
 @dataclass(frozen=True)
@@ -218,6 +219,9 @@ class Reading:
     scale: float = 1.0  # the file's value, times this, plus the offset, is the reading
     offset: float = 0.0
     converts: bool = False  # the mission states the file's unit
+    signed_bits: int | None = None  # the file has two's complement counts, written without a sign
+    sign_source: str | int | None = None  # the file's column that holds the sign
+    negative_when: tuple[str, ...] = ()  # what that column says of a negative reading
 
 
 @dataclass(frozen=True)
@@ -225,6 +229,8 @@ class FileFormat:
     """What a telemetry file may leave in doubt. None is for the file to show."""
 
     time_source: str | int | None = None
+    date_source: str | int | None = None
+    time_zone: str | None = None
     time_unit: str | None = None
     time_format: str | None = None
     date_order: str | None = None

@@ -9,7 +9,7 @@ import numpy as np
 from sigmasat.ground.base.arrays import Floats, Ints
 from sigmasat.ground.base.design import Design
 from sigmasat.ground.base.errors import InputError
-from sigmasat.ground.base.utc import EARLIEST_UNIX_S, day_and_second, iso_texts
+from sigmasat.ground.base.utc import day_and_second, iso_texts, unix_s_of_zero
 from sigmasat.shared.constants import HUGE, TICKS_HALF_PERIOD
 
 BLOCK_ROWS = 2048
@@ -106,14 +106,18 @@ class Ticker:
         self._design = design
         self._origin_s: float | None = None
         self._last = 0.0
+        self._zero_unix_s: float | None = None
 
-    def rows(self, time_s: Floats, readings: Floats, locate: Callable[[int], str]) -> Rows:
+    def rows(
+        self, time_s: Floats, readings: Floats, locate: Callable[[int], str], is_dated: bool = False
+    ) -> Rows:
         """`locate` names a row of this block for a message."""
         name = self._design.time_column
         for row in np.flatnonzero(~(np.abs(time_s) < HUGE))[:1]:
             raise InputError(f"{locate(int(row))}: {name} has no usable value")
         if self._origin_s is None:
             self._origin_s = float(time_s[0])
+            self._zero_unix_s = unix_s_of_zero(self._origin_s, self._design.start_unix_s, is_dated)
         ticks = np.rint((time_s - self._origin_s) / self._design.tick_s)
         steps = np.diff(ticks, prepend=self._last)
         for row in np.flatnonzero(np.abs(steps) >= TICKS_HALF_PERIOD)[:1]:
@@ -133,10 +137,8 @@ class Ticker:
 
     def _unix_s(self, time_s: Floats, locate: Callable[[int], str]) -> Floats | None:
         design = self._design
-        if time_s[0] >= EARLIEST_UNIX_S:
-            return time_s
-        if design.start_unix_s is not None:
-            return design.start_unix_s + time_s
+        if self._zero_unix_s is not None:
+            return self._zero_unix_s + time_s
         if any(reading.from_clock for reading in design.readings):
             advice = "give dates or Unix times, or set telemetry.start_utc to the UTC of time 0"
             raise InputError(f"{locate(0)}: the orbit needs the date: {advice}")

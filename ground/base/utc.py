@@ -10,6 +10,16 @@ DAY_ZERO_UNIX_S = 946_684_800.0  # 2000-01-01 00:00 UTC, from which the board co
 DAY_S = 86_400.0
 # No test bench has run for ten years, so a larger time in seconds is a date.
 EARLIEST_UNIX_S = 315_532_800.0
+_YEAR_2050_UNIX_S = 2_524_608_000.0
+
+
+def unix_s_of_zero(first_s: float, start_unix_s: float | None, is_dated: bool) -> float | None:
+    """The UTC of a time column's 0. A mission with a start may also be given Unix times."""
+    if first_s < EARLIEST_UNIX_S:
+        return start_unix_s
+    if is_dated or start_unix_s is None or abs(first_s - start_unix_s) < 30.0 * DAY_S:
+        return 0.0
+    return start_unix_s if start_unix_s + first_s < _YEAR_2050_UNIX_S else 0.0
 
 
 def parse_utc(given: str | date) -> float:

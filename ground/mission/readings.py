@@ -1,6 +1,5 @@
 """Turns a telemetry file, or columns in memory, into the rows that a mission needs."""
 
-import math
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -9,15 +8,22 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sigmasat.ground.base.arrays import Floats, Ints
+from sigmasat.ground.base.arrays import Floats
 from sigmasat.ground.base.design import Design, Reading
 from sigmasat.ground.base.errors import InputError
 from sigmasat.ground.base.files import PathLike
 from sigmasat.ground.base.rows import BLOCK_ROWS, Rows, TelemetryCheck, Ticker
+from sigmasat.ground.mission.bursts import Bursts
 from sigmasat.ground.mission.load import Mission
+from sigmasat.ground.mission.parts import Part, in_blocks
+from sigmasat.ground.mission.signs import Signs, converted, negative_rows
+from sigmasat.ground.mission.stray_rows import StrayRows
+from sigmasat.ground.mission.telemetry_keys import column_key
+from sigmasat.ground.mission.time_column import TimeColumn, in_seconds
+from sigmasat.ground.mission.unit_check import check_unit
 from sigmasat.ground.tables import TableReader, reading_table
-from sigmasat.ground.tables.timestamps import TimeCheck, TimeTexts
-from sigmasat.ground.tables.units import UNITS, unit_named, unit_of_name
+from sigmasat.ground.tables.time_check import TimeCheck
+from sigmasat.ground.tables.units import unit_named, unit_of_name
 
 
 def read_telemetry(
@@ -32,15 +38,19 @@ def read_telemetry(
     warnings = [] if warnings is None else warnings
     with reading_table(path, design.file) as table:
         columns = TelemetryColumns(design, table, warnings)
-        times = TimeCheck(design, str(path), columns.time_name)
-        for lines, values in _in_blocks(columns.read(), block_rows):
+        name, is_dated = columns.time.name, columns.time.is_dated
+        times, strays = TimeCheck(design, str(path), name), StrayRows(design, str(path), name)
+        bursts = Bursts(design)
+        parts = bursts.joined(strays.without(columns.read()))
+        for lines, values in in_blocks(parts, block_rows):
             time_s, readings = values[:, 0].copy(), values[:, 1:].copy()
-            times.add(time_s, lines)
-            rows = ticker.rows(time_s, readings, lambda row: f"{path}:{lines[row]}")  # noqa: B023
+            times.add(time_s, lines, in_bursts=bursts.cycle_s >= design.tick_s)
+            rows = ticker.rows(time_s, readings, lambda k: f"{path}:{lines[k]}", is_dated)  # noqa: B023
             for check in checks:
                 check.add(rows)
-            yield replace(rows, is_dated=columns.texts.is_dated)
-        warnings += times.warnings() + [each for check in checks for each in check.warnings()]
+            yield replace(rows, is_dated=is_dated)
+        warnings += strays.warnings() + times.warnings() + bursts.warnings(str(path))
+        warnings += [each for check in checks for each in check.warnings()]
 
 
 def _checks(design: Design, source: str) -> list[TelemetryCheck]:
@@ -55,33 +65,31 @@ class TelemetryColumns:
         time_source = design.file.time_source or design.time_column
         needed = [each.source or each.column for each in design.readings if not each.optional]
         table.seek([time_source, *needed], all_numbers=True)
-        self._time = table.require(time_source, "; telemetry.time_source can name it")
-        self.time_name = table.header[self._time]
+        self.time = TimeColumn(design, table, warnings)
         self._places: dict[int, int] = {}
         for k, reading in enumerate(design.readings):
             if not reading.from_clock and (place := self._place(reading)) is not None:
-                column = f"{table.path}: {table.header[place]}"
-                _check_unit(reading, column, table.unit(place), warnings)
+                names, stated = [*table.header, *design.columns], table.in_units_row(place)
+                warnings += check_unit(
+                    reading, f"{table.path}: ", table.header[place], names, stated
+                )
                 self._places[k] = place
-        first = [cells[self._time] for _, cells in table.first if len(cells) > self._time]
-        self.texts = TimeTexts(design.file, first or [""])
+        self._signs = {k: Signs(design.readings[k], table, at) for k, at in self._places.items()}
+        if table.left_out:
+            cause = f"the rows have no cell for {', '.join(table.left_out)}"
+            warnings.append(f"{table.path}: {cause}: check that the other names are in line")
 
-    def read(self) -> Iterator[tuple[Ints, Floats]]:
-        """Line numbers, and a table of the time and the readings."""
-        path, readings, texts = self._table.path, self._design.readings, self.texts
-        places, unit_s = list(self._places.values()), self._time_unit_s()
-        numeric, label = (
-            ([self._time, *places], None) if texts.are_numbers else (places, self._time)
-        )
+    def read(self) -> Iterator[Part]:
+        """Every row of the file, as it stands."""
+        path, readings, time = self._table.path, self._design.readings, self.time
+        numeric = [*time.numeric, *self._places.values()]
+        labels = {*time.labels, *(at for each in self._signs.values() for at in each.labels)}
         empty, count = set(self._places), 0
-        for block in self._table.blocks(numeric, label):
+        for block in self._table.blocks(numeric, sorted(labels)):
             values = np.full((len(block.lines), 1 + len(readings)), np.nan)
-            if label is None:
-                values[:, 0] = _seconds(block.numbers[:, 0], unit_s)
-            else:
-                values[:, 0] = texts.seconds(block.labels, block.lines, str(path), self.time_name)
-            for k, column in zip(self._places, block.numbers.T[int(label is None) :], strict=True):
-                values[:, 1 + k] = _converted(readings[k], column)
+            values[:, 0] = time.seconds(block)
+            for k, column in zip(self._places, block.numbers.T[len(time.numeric) :], strict=True):
+                values[:, 1 + k] = self._signs[k].read(column, block)
             empty = {k for k in empty if np.isnan(values[:, 1 + k]).all()}
             count += len(values)
             yield block.lines, values
@@ -90,12 +98,11 @@ class TelemetryColumns:
         self._warnings += [
             f"{path}: {readings[k].column} is empty on every row" for k in sorted(empty)
         ]
-        for line in texts.midnights[:1]:
-            cause = f"{self.time_name} is taken to pass midnight, first here"
-            self._warnings.append(f"{path}:{line}: {cause}")
+        self._warnings += time.warnings()
+        self._warnings += [each for signs in self._signs.values() for each in signs.warnings()]
 
     def _place(self, reading: Reading) -> int | None:
-        source, key = reading.source or reading.column, f"telemetry.columns.{reading.column}.source"
+        source, key = reading.source or reading.column, f"{column_key(reading.column)}.source"
         if not reading.optional:
             return self._table.require(source, f"; {key} can name it")
         place = self._table.find(source)
@@ -103,74 +110,6 @@ class TelemetryColumns:
             cause = f"no column {source}, so the mission's value stands in for it"
             self._warnings.append(f"{self._table.path}: {cause}; {key} can name it")
         return place
-
-    def _time_unit_s(self) -> float:
-        text, given = self._table.unit(self._time), self._design.file.time_unit
-        stated = unit_named(text or "")
-        if not stated or stated.quantity != "time" or not self.texts.are_numbers:
-            return UNITS[given or "s"].factor
-        expected = given or unit_of_name(
-            str(self._design.file.time_source or self._design.time_column)
-        )
-        if expected and unit_named(expected) != stated:
-            cause = f"{self.time_name} is in {text!r}, and the mission takes it in {expected}"
-            raise InputError(f"{self._table.path}: {cause}: set telemetry.time_unit to match")
-        return stated.factor
-
-
-def _check_unit(reading: Reading, column: str, stated: str | None, warnings: list[str]) -> None:
-    """`column` names the source for a message."""
-    expected = reading.unit or unit_of_name(reading.column)
-    given, wanted = unit_named(stated or ""), unit_named(expected or "")
-    if not stated or not wanted or given == wanted:
-        return
-    told = f"{column} is in {stated!r}"
-    told += f", and the mission takes it in {expected}"
-    key = f"telemetry.columns.{reading.column}"
-    is_scaled = abs(reading.scale) != 1.0 or reading.offset != 0.0
-    if not given:
-        if not is_scaled:
-            warnings.append(f"{told}: if they differ, set {key}.scale")
-    elif reading.converts:
-        raise InputError(f"{told}: correct {key}.unit")
-    elif given.quantity != wanted.quantity:
-        if not is_scaled:
-            raise InputError(f"{told}: check {key}.source, or convert it with {key}.scale")
-    else:
-        # The mission may convert by hand, with a calibration folded in.
-        scale, offset = given.to(wanted)
-        is_near = math.isclose(abs(reading.scale), scale, rel_tol=0.2)
-        if not (is_near and abs(reading.offset - offset) <= 0.2 * abs(offset or math.inf)):
-            raise InputError(f'{told}: set {key}.unit = "{stated}"')
-
-
-def _seconds(times: Floats, unit_s: float) -> Floats:
-    # Dividing by 1000 rounds correctly, and multiplying by 0.001 does not.
-    with np.errstate(over="ignore"):
-        return times * unit_s if unit_s >= 1.0 else times / round(1.0 / unit_s)
-
-
-def _converted(reading: Reading, values: Floats) -> Floats:
-    if reading.scale == 1.0 and reading.offset == 0.0:
-        return values
-    with np.errstate(over="ignore"):
-        return values * reading.scale + reading.offset
-
-
-def _in_blocks(parts: Iterator[tuple[Ints, Floats]], rows: int) -> Iterator[tuple[Ints, Floats]]:
-    """Blocks of one size, so that no result depends on how the file was spelled."""
-    held: list[tuple[Ints, Floats]] = []
-    for part in parts:
-        held.append(part)
-        if sum(len(lines) for lines, _ in held) >= rows:
-            lines, values = map(np.concatenate, zip(*held, strict=True))
-            whole = len(lines) - len(lines) % rows
-            for first in range(0, whole, rows):
-                yield lines[first : first + rows], values[first : first + rows]
-            held = [(lines[whole:], values[whole:])]
-    lines, values = map(np.concatenate, zip(*held, strict=True))
-    if len(lines):
-        yield lines, values
 
 
 def for_telemetry(mission: Mission, path: PathLike) -> Mission:
@@ -191,19 +130,31 @@ def rows_from_columns(design: Design, columns: Mapping[str, ArrayLike]) -> Rows:
     unit = unit_named(design.file.time_unit or unit_of_name(str(source)) or "s")
     unit_s = unit.factor if unit and unit.quantity == "time" else 1.0
     time_s = _column(columns, _name(columns, source), unit_s)
+    is_dated = np.asarray(columns[_name(columns, source)]).dtype.kind == "M"
+    if design.file.date_source and not is_dated:
+        raise InputError(
+            "telemetry.date_source is for files: give the time as one datetime64 column"
+        )
     readings = np.full((len(time_s), len(design.readings)), np.nan)
     for k, reading in enumerate(design.readings):
         if reading.column in columns or not reading.optional:
             name = _name(columns, reading.source or reading.column)
             # No units row can overrule the mission's own name here, so its `unit` does.
-            if name != reading.column:
-                _check_unit(reading, f"column {name}", unit_of_name(str(name)), [])
-            values = _converted(reading, _column(columns, name))
+            if name != reading.column or not reading.converts:
+                check_unit(reading, "column ", str(name), [*map(str, columns), *design.columns])
+            values, negative = _column(columns, name), None
+            if reading.sign_source:
+                said = np.ravel(columns[_name(columns, reading.sign_source)]).tolist()
+                if len(said) != len(values):
+                    raise InputError(f"columns {name} and {reading.sign_source} differ in length")
+                negative = negative_rows(reading, [*map(str, said)])
+            values = converted(reading, values, negative)
             if len(values) != len(time_s):
                 lengths = f"{len(values)} rows, and {design.time_column} has {len(time_s)}"
                 raise InputError(f"column {reading.column} has {lengths}")
             readings[:, k] = values
-    rows = Ticker(design).rows(time_s, readings, lambda row: f"row {row}")
+    readings = Bursts(design).join(time_s, readings)
+    rows = Ticker(design).rows(time_s, readings, lambda row: f"row {row}", is_dated)
     for check in _checks(design, "the columns"):
         check.add(rows)
     return rows
@@ -243,7 +194,7 @@ def _column(columns: Mapping[str, ArrayLike], name: str, unit_s: float | None = 
         elif array.dtype.kind in "mMc":
             raise InputError(f"column {name} must hold real numbers, not {array.dtype}")
         else:
-            values = _seconds(np.asarray(array, dtype=np.float64), unit_s or 1.0)
+            values = in_seconds(np.asarray(array, dtype=np.float64), unit_s or 1.0)
     except (TypeError, ValueError) as error:
         raise InputError(f"column {name}: {error}") from None
     if values.ndim != 1 or not len(values):

@@ -1,6 +1,7 @@
 """The [telemetry] section: the clock, and how a file's columns become the mission's."""
 
 import io
+import re
 from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, Field, PlainValidator
@@ -8,7 +9,14 @@ from pydantic import AfterValidator, Field, PlainValidator
 from sigmasat.ground.base.design import FileFormat, Reading
 from sigmasat.ground.base.schema import Column, KeyProblem, Real, Section
 from sigmasat.ground.base.utc import parse_utc
-from sigmasat.ground.tables.units import UNITS, unit_named, unit_of_name
+from sigmasat.ground.tables.units import UNITS, converts, unit_named, unit_of_name
+from sigmasat.ground.tables.zones import zone_named
+
+
+def column_key(column: str) -> str:
+    """As a mission and --set both take it."""
+    is_bare = re.fullmatch(r"[\w-]+", column, re.ASCII)
+    return "telemetry.columns." + (column if is_bare else f'"{column}"')
 
 
 def _parse_utc(given: Any) -> float:
@@ -30,6 +38,12 @@ def _unit(given: str) -> str:
     return given
 
 
+def _zone(given: str) -> str:
+    if not zone_named(given):
+        raise ValueError(f'{given!r} is not an offset or a place, such as "-08:00" or "Asia/Tokyo"')
+    return given
+
+
 def _encoding(given: str) -> str:
     try:
         io.TextIOWrapper(io.BytesIO(), given)
@@ -48,10 +62,15 @@ class ColumnSection(Section):
     offset: Real = 0.0
     per_count: Real = 0.001
     at_zero_count: Real = 0.0
+    signed_bits: Annotated[int, Field(ge=2, le=32)] | None = None
+    sign_source: Source | None = None
+    negative_when: list[str | int] = Field(default_factory=list)
 
     def reading(self, column: str, optional: bool, wanted: str | None) -> Reading:
         """`wanted` is the unit that the model takes, if the column's name need not say."""
-        key, wanted = f"telemetry.columns.{column}", wanted or unit_of_name(column)
+        key, wanted = column_key(column), self._target(column, wanted)
+        if (self.sign_source is None) == bool(self.negative_when):
+            raise KeyProblem(key, 'sign_source and negative_when, such as ["D"], go together')
         if self.scale == 0.0:
             raise KeyProblem(f"{key}.scale", "must not be 0")
         scale, offset = 1.0, 0.0
@@ -73,12 +92,26 @@ class ColumnSection(Section):
             scale=self.scale * scale,
             offset=self.scale * offset + self.offset,
             converts=self.unit is not None,
+            signed_bits=self.signed_bits,
+            sign_source=self.sign_source,
+            negative_when=tuple(map(str, self.negative_when)),
         )
+
+    def _target(self, column: str, wanted: str | None) -> str | None:
+        """The model's unit, unless `unit` leads to the name's, and `scale` goes on from there."""
+        name = unit_of_name(column)
+        given, named, needed = (unit_named(each or "") for each in (self.unit, name, wanted))
+        if not (given and named and needed and given.quantity == named.quantity):
+            return wanted or name
+        is_by_hand = converts(self.scale, self.offset, named, needed)
+        return name if is_by_hand or named.quantity != needed.quantity else wanted
 
 
 class TelemetrySection(Section):
     time_column: Column = "time_s"
     time_source: Source | None = None
+    date_source: Source | None = None
+    time_zone: Annotated[str, AfterValidator(_zone)] | None = None
     time_unit: Literal["s", "ms", "us", "ns", "min", "h", "d"] | None = None
     time_format: Column | None = None
     date_order: Literal["dmy", "mdy", "ymd"] | None = None

@@ -40,6 +40,7 @@ class SourceColumns:
         self._time_unit_s = unit.factor if unit and unit.quantity == "time" else 1.0
         is_renamed = any(column != source for column, source in self._sources.items())
         self.is_plain = form == FileFormat() and not self._mapped and not is_renamed
+        self.is_plain &= not any(each.sign_source for each in design.readings)
 
     def columns(self, block: dict[str, Floats]) -> dict[str, Floats]:
         """As `estimate` takes them. The time is a number, whatever `time_format` says."""
@@ -79,6 +80,9 @@ class SourceColumns:
 
     def _layout(self, block: dict[str, Floats]) -> dict[str, str | None]:
         """The file's names in order, each with the simulated column that it holds, if any."""
+        if self._design.file.date_source or any(x.sign_source for x in self._design.readings):
+            cause = "date_source and sign_source cannot be simulated: give them by --set to run"
+            raise KeyProblem("telemetry", cause)
         owners: dict[str | int, str] = {}
         for column, source in self._sources.items():
             if owners.setdefault(source, column) != column:
@@ -111,12 +115,14 @@ class SourceColumns:
 
     def _time_texts(self, time_s: Floats) -> list[str]:
         form, start_s = self._design.file, self._design.start_unix_s
-        reader = TimeTexts(form, [""])
+        reader = TimeTexts(form, [""], str(form.time_source or self._design.time_column))
         if reader.is_dated:
             time_s = time_s + (DAY_ZERO_UNIX_S if start_s is None else start_s)
         zero = datetime(1970 if reader.is_dated else 1900, 1, 1, tzinfo=UTC)
         try:
             moments = [zero + timedelta(seconds=each) for each in time_s.tolist()]
+            if reader.is_dated:
+                moments = [each.astimezone(reader.zone.info or UTC) for each in moments]
             texts = [each.strftime(str(form.time_format)) for each in moments]
             lost_s = reader.seconds(texts, np.arange(len(texts)), "", "") - time_s
         except (InputError, ValueError, OverflowError):

@@ -10,6 +10,8 @@ from sigmasat.ground.report.undetermined import undetermined
 from sigmasat.ground.twin.runtime.board import Twin
 from sigmasat.ground.twin.smoother import Smoother
 
+_MOST_WITH_COVARIANCE = 5000  # at which a step takes gigabytes
+
 
 class Tracker:
     def __init__(self, design: Design, engine: str, smoothed: Iterable[Rows] | None = None) -> None:
@@ -34,6 +36,14 @@ class Tracker:
 
 def make_engine(design: Design, name: str, smoothed: Iterable[Rows] | None = None) -> Engine:
     """Given all the rows to be `smoothed`, the engine reads them at once."""
+    for each in design.estimators:
+        size = len(each.states) + len(each.estimated)
+        if size > _MOST_WITH_COVARIANCE and each.filter.kind not in ("ensemble", "enkf"):
+            raise InputError(
+                f"{each.name}.filter.kind: {each.filter.kind} keeps a whole covariance, which is "
+                f"too large for {size:,} estimated quantities (the most is "
+                f'{_MOST_WITH_COVARIANCE:,}): an ensemble is needed, so set it to "ensemble"'
+            )
     if smoothed is not None:
         if name != "twin":
             raise InputError("--smooth needs --engine twin: a board cannot see ahead")

@@ -14,9 +14,9 @@ def parse_plain(
     width: int,
     notation: Notation,
     places: Sequence[int],
-    label: int | None,
-) -> tuple[Floats, list[str]] | None:
-    """The numbers at `places` and the text at `label`, with a row for every line, or None."""
+    labels: Sequence[int],
+) -> tuple[Floats, dict[int, list[str]]] | None:
+    """The numbers at `places` and the text at `labels`, with a row for every line, or None."""
     other_mark = notation.decimal == "," or (not notation.decimal and notation.doubts_points)
     if delimiter == " " or '"' in text or "#" in text or (other_mark and "." in text):
         return None
@@ -42,13 +42,13 @@ def parse_plain(
         lazy = polars.scan_csv(
             data, has_header=False, separator=delimiter, schema=kinds, quote_char=None
         )
-        frame = lazy.select(str(k) for k in {*places, label} if k is not None).collect()
+        frame = lazy.select(str(k) for k in {*places, *labels}).collect()
     except polars.exceptions.PolarsError:
         return None
-    # A row without its first value may be a blank row.
-    if len(frame) != len(ends) or frame[str(places[0] if label is None else label)].has_nulls():
+    # Unless some column is full, there may be a blank row.
+    if len(frame) != len(ends) or all(column.has_nulls() for column in frame):
         return None
     numbers = np.empty((len(ends), len(places)))
     for k, place in enumerate(places):
         numbers[:, k] = frame[str(place)].to_numpy()
-    return numbers, [] if label is None else frame[str(label)].to_list()
+    return numbers, {k: frame[str(k)].fill_null("").to_list() for k in labels}

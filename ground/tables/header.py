@@ -22,7 +22,7 @@ class Header:
 
 
 def tidy(cell: str) -> str:
-    cell = cell.replace("\udcb0C", "°C")  # as Windows code pages write it
+    cell = cell.replace("\udcb0C", "°C").replace("\udcb0F", "°F")  # as Windows code pages write
     return cell.replace("\0", "").replace("\ufeff", "").replace("\u200b", "").strip()
 
 

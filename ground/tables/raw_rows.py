@@ -48,10 +48,18 @@ class Text:
         """The first lines, each by itself: a title's stray quote must not swallow the header."""
         lines = self.head.split("\n", HEAD_LINES)[:-1]
         lines = [re.sub(r"^# +(?=[^\W\d])", "", each) for each in lines]  # a header as a comment
-        try:
-            return [(k + 1, next(_reader(iter([x]), delimiter))) for k, x in enumerate(lines)]
-        except csv.Error:
-            return []
+        return [(k + 1, _cells(line, delimiter)) for k, line in enumerate(lines)]
+
+    def unsearched(self, name: str) -> str:
+        """Why a column's name was not found, if it lies below the titles. It reads on."""
+        searched = min(self.head.count("\n"), HEAD_LINES)
+        lines = (self.head + self.chunk()).casefold().split("\n")[searched:]
+        word = re.compile(rf"(?<!\w){re.escape(name.casefold())}(?!\w)")
+        line = next((k for k, x in enumerate(lines, searched + 1) if word.search(x)), None)
+        limit = (
+            f"{HEAD_LINES} lines" if searched == HEAD_LINES else f"{_HEAD_CHARACTERS:,} characters"
+        )
+        return too_far_down(name, line, limit) if line else ""
 
     def records(self, text: str, first_line: int, delimiter: str) -> list[Record]:
         """Of a chunk. It reads on if a quoted cell runs past the chunk's end."""
@@ -68,8 +76,24 @@ class Text:
                 records.append((first_line + done, cells))
                 done = reader.line_num
         except csv.Error as error:
-            raise InputError(f"{self._path}:{first_line + done}: {error}") from None
+            cause = str(error)
+            if "field limit" in cause:
+                cause = f"a cell is longer than the limit of {csv.field_size_limit():,} characters"
+                cause += ": a quote may be left open" * (reader.line_num - done > 1)
+            raise InputError(f"{self._path}:{first_line + done}: {cause}") from None
         return records
+
+
+def too_far_down(name: str, line: int, limit: str) -> str:
+    cause = f"{name} is on line {line}, and only the first {limit} are searched for the header"
+    return f"{cause}: delete the lines above it"
+
+
+def _cells(line: str, delimiter: str) -> list[str]:
+    try:
+        return list(next(_reader(iter([line]), delimiter)))
+    except csv.Error:  # too long a cell, which is refused if it proves to be in the data
+        return [cell[:_HEAD_CHARACTERS] for cell in line.split(delimiter)]
 
 
 def _holds_rows(cell: str, delimiter: str, width: int) -> bool:
@@ -87,6 +111,12 @@ class Sheet:
         self.name: str = sheet.title
         self.rest = _sheet_records(path, sheet)
         self.head = list(itertools.islice(self.rest, HEAD_LINES))
+
+    def unsearched(self, name: str) -> str:
+        """As for text."""
+        rows = itertools.islice(self.rest, 50 * HEAD_LINES)
+        line = next((k for k, cells in rows if name in cells), None)
+        return too_far_down(name, line, f"{HEAD_LINES} lines") if line else ""
 
 
 def is_workbook(path: Path) -> bool:

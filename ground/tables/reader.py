@@ -3,6 +3,7 @@
 import difflib
 import itertools
 import re
+import statistics
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
@@ -28,6 +29,9 @@ from sigmasat.ground.tables.units import BRACKETED, unit_named, unit_of_name
 
 _DELIMITERS = ",;\t| "
 _MARKED_NUMBER = re.compile(r"[+\-\u2212\uff0d]?[.,]?\d[\d\s.,'\uff0e]*([eE][+-]?\d+)?")
+_UNITS_TITLE = re.compile(r"(y_)?units?(_label)?:?", re.IGNORECASE)
+_REMARKS = re.compile(r"comment|note|remark|annotation|event|marker|message", re.IGNORECASE)
+_MOST_LINES_BELOW_HEADER = 8
 _SHEET_ROWS = 2048
 _LEAST_NATIVE_CHARACTERS = 1 << 18  # less does not repay the import
 
@@ -36,7 +40,7 @@ _LEAST_NATIVE_CHARACTERS = 1 << 18  # less does not repay the import
 class Block:
     lines: Ints
     numbers: Floats
-    labels: list[str]
+    labels: dict[int, list[str]]  # by place
 
 
 class TableReader:
@@ -47,7 +51,10 @@ class TableReader:
         self._header: list[str] = []
         self._used: dict[int, str] = {}
         self._units: list[str] = []
+        self._subtitles: list[list[str]] = []  # the lines between the header and the data
+        self.titles: list[list[str]] = []  # the lines above the header
         self.first: list[Record] = []  # the first rows of data
+        self.left_out: list[str] = []  # last columns that most rows lack, other than remarks
 
     @property
     def header(self) -> list[str]:
@@ -75,9 +82,14 @@ class TableReader:
                 cause = f"this row of numbers is above the header, on line {header.line}"
                 raise InputError(f"{self.path}:{line}: {cause}")
         first = [each for each in first if tidy("".join(each[1]))]
-        if first and self._is_units(first[0][1], all_numbers, labels):
-            self._units = first.pop(0)[1]
-        self.first = first
+        self.titles = [cells for _, cells in head[: max(header.line - 1, 0)]]
+        self._subtitles = self._lines_above_data(first, all_numbers, labels)
+        self.first = first[len(self._subtitles) :]
+        units = [each for each in self._subtitles if self._is_units(each, all_numbers, labels)]
+        units.sort(key=lambda cells: not any(map(unit_named, cells)))
+        units += [["", *x[1:]] for x in self.titles if x[2:] and _UNITS_TITLE.fullmatch(tidy(x[0]))]
+        self._units = units[0] if units else []
+        self._measure_rows(all_numbers)
 
     def find(self, name: str | int) -> int | None:
         if not self._header:
@@ -93,6 +105,9 @@ class TableReader:
     def require(self, name: str | int, advice: str = "") -> int:
         place = self.find(name)
         if place is None:
+            source = self._source if isinstance(self._source, Text) else self._sheet
+            if isinstance(name, str) and (cause := source.unsearched(name)):
+                raise InputError(f"{self.path}: {cause}")
             close = difflib.get_close_matches(str(name), self.header, n=1)
             hint = f" (is it {close[0]}?)" if close else ""
             found = ", ".join(self.header)[:300]
@@ -102,11 +117,16 @@ class TableReader:
             raise InputError("".join(c if c.isprintable() else "?" for c in message))
         return place
 
+    def in_units_row(self, place: int) -> str:
+        return tidy(self._units[place]).strip("[]()-") if place < len(self._units) else ""
+
+    def first_cells(self, place: int) -> list[str]:
+        return [cells[place].strip() for _, cells in self.first if len(cells) > place]
+
     def unit(self, place: int) -> str | None:
         """As the units row or the header states it."""
-        stated = tidy(self._units[place]).strip("[]()") if place < len(self._units) else ""
         bracketed = BRACKETED.search(self.header[place])
-        stated = stated.strip("-") or (bracketed[1] if bracketed else "")
+        stated = self.in_units_row(place) or (bracketed[1] if bracketed else "")
         return stated or unit_of_name(self.header[place])
 
     def records(self) -> Iterator[Record]:
@@ -116,7 +136,7 @@ class TableReader:
             stated, wanted = self.unit(place), unit_of_name(name)
             if stated and wanted and unit_named(stated) not in (None, unit_named(wanted)):
                 raise InputError(f"{self.path}: {name} is in {stated}: convert it to {wanted}")
-        records = [each for chunk in self._chunks() for each in self._rows(chunk)]
+        records = [each for chunk in self._chunks() for each in self._rows(chunk, self._width)]
         self._notation.learn(cells[k] for _, cells in records for k in self._used)
         for line, cells in records:
             for k in self._used:
@@ -124,22 +144,24 @@ class TableReader:
                     cells[k] = Stored(repr(self._number(line, cells[k], k)))
             yield line, cells
 
-    def blocks(self, numeric: Sequence[int], label: int | None = None) -> Iterator[Block]:
-        """Streams the columns at `numeric` as numbers, and the one at `label` as text."""
+    def blocks(self, numeric: Sequence[int], labels: Sequence[int] = ()) -> Iterator[Block]:
+        """Streams the columns at `numeric` as numbers, and those at `labels` as text."""
+        least = max(self._least_width, *(k + 1 for k in numeric), 0)
         for chunk in self._chunks():
             if isinstance(chunk, tuple) and len(chunk[1]) >= _LEAST_NATIVE_CHARACTERS:
                 line, text = chunk
-                shape = (self._delimiter, self._width, self._notation)
-                if label not in numeric and (plain := parse_plain(text, *shape, numeric, label)):
+                shape = (self._delimiter, max(self._usual_width, least), self._notation)
+                is_plain = not {*labels} & {*numeric} and max(labels, default=0) < shape[1]
+                if is_plain and (plain := parse_plain(text, *shape, numeric, labels)):
                     yield Block(line + np.arange(len(plain[0])), *plain)
                     continue
-            if records := self._rows(chunk):
+            if records := self._rows(chunk, least):
                 self._notation.learn(cells[k] for _, cells in records for k in numeric)
                 numbers = np.empty((len(records), len(numeric)))
                 for k, place in enumerate(numeric):
                     numbers[:, k] = self.numbers(records, place)
-                labels = [] if label is None else [cells[label] for _, cells in records]
-                yield Block(np.array([line for line, _ in records]), numbers, labels)
+                texts = {k: [cells[k] for _, cells in records] for k in labels}
+                yield Block(np.array([line for line, _ in records]), numbers, texts)
 
     def numbers(self, records: Sequence[Record], place: int) -> Floats:
         """One column of some records. An empty cell is NaN."""
@@ -196,6 +218,31 @@ class TableReader:
         self._delimiter = ""
         return header, self._sheet.head
 
+    def _lines_above_data(
+        self, first: list[Record], all_numbers: bool, labels: Sequence[str]
+    ) -> list[list[str]]:
+        """A units row, and what loggers write with it, such as each channel's kind of average."""
+        top = [cells for _, cells in first[: _MOST_LINES_BELOW_HEADER if all_numbers else 1]]
+        if all_numbers:
+            top = [*itertools.takewhile(lambda x: not any(map(_is_value, x)), top)]
+        # Other words may be a damaged row, which must be named.
+        is_known = any(self._is_units(cells, all_numbers, labels) for cells in top) or (
+            all_numbers and not any(tidy(cells[0]).strip("-=") for cells in top)
+        )
+        return top if is_known else []
+
+    def _measure_rows(self, may_end_early: bool) -> None:
+        """Some loggers name last columns that they write only when there is something to say."""
+        lengths = [len(cells) for _, cells in self.first] or [self._width]
+        self._usual_width = min(statistics.mode(lengths), self._width)
+        needed = self._width
+        while may_end_early and needed > 1 and _REMARKS.search(self._header[needed - 1]):
+            needed -= 1
+        # Spaces split names too, so there a short row means that the columns are out of line.
+        is_habit = may_end_early and self._delimiter not in ("", " ") and len(lengths) > 1
+        self._least_width = min(needed, self._usual_width) if is_habit else needed
+        self.left_out = self._header[self._least_width : needed]
+
     def _is_units(self, cells: list[str], all_numbers: bool, labels: Sequence[str]) -> bool:
         if any(map(NUMERIC.match, cells)):
             return False
@@ -217,13 +264,13 @@ class TableReader:
         else:
             yield from iter(lambda: list(itertools.islice(self._sheet.rest, _SHEET_ROWS)), [])
 
-    def _rows(self, chunk: list[Record] | tuple[int, str]) -> list[Record]:
+    def _rows(self, chunk: list[Record] | tuple[int, str], least: int) -> list[Record]:
         if isinstance(chunk, tuple):
             assert isinstance(self._source, Text)
             chunk = self._source.records(chunk[1], chunk[0], self._delimiter)
         rows, width = [], self._width
         for line, cells in chunk:
-            if not tidy("".join(cells)) or cells == self._units:
+            if not tidy("".join(cells)) or cells in self._subtitles:
                 continue
             is_comment = cells[0].startswith("#") and (len(cells) < width or cells[0][1:2] == " ")
             # Logs that were joined end to end repeat their header.
@@ -233,11 +280,15 @@ class TableReader:
                 continue
             if not self._delimiter:
                 cells = (cells + [""] * width)[:width]
-            if len(cells) < width or "".join(cells[width:]).strip():
+            if len(cells) < least or "".join(cells[width:]).strip():
                 counts = f"{len(cells)} cells, and the header has {width}"
                 raise InputError(f"{self.path}:{line}: this row has {counts}")
-            rows.append((line, cells))
+            rows.append((line, cells + [""] * (width - len(cells))))
         return rows
+
+
+def _is_value(cell: str) -> bool:
+    return bool(NUMERIC.match(cell) or re.search(r"\d:\d\d", cell))
 
 
 @contextmanager

@@ -112,7 +112,8 @@ class AttitudeSection(EstimatorSection):
             tuple(states),
             parameters=(),
             inputs=tuple(
-                Input(c, 0.0, -fastest, fastest, least_doubt=doubt) for c in self.gyro.columns
+                Input(c, 0.0, -fastest, fastest, least_doubt=doubt, unit=self.gyro.unit)
+                for c in self.gyro.columns
             ),
             sensors=tuple(sensor for k, each in enumerate(vectors) for sensor in _sensors(each, k)),
             filter=self.filter.settings(len(states)),
@@ -235,4 +236,10 @@ def _sensors(vector: VectorDesign, number: int) -> list[Sensor]:
     typical |= dict(zip(vector.reference_columns, reference.tolist(), strict=False))
     typical |= {vector.valid_column: 1.0} if vector.valid_column else {}
     limits = (float(vector.sigma.max()), -LARGEST_READING, LARGEST_READING)
-    return [Sensor(column, *limits, typical=value) for column, value in typical.items()]
+    # A matrix that is far from a rotation converts the unit itself.
+    is_in_nT = vector.source == FIELD and 0.1 < abs(np.linalg.det(vector.calibration)) < 10.0
+    units = dict.fromkeys(vector.columns, "nT" if is_in_nT else None)
+    return [
+        Sensor(column, *limits, typical=value, unit=units.get(column), needs=tuple(typical))
+        for column, value in typical.items()
+    ]

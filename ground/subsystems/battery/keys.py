@@ -33,6 +33,7 @@ from sigmasat.ground.subsystems.battery.model import Battery, Circuit
 from sigmasat.ground.subsystems.battery.ocv_table import Ocv, OcvTable
 from sigmasat.ground.subsystems.battery.parts import battery_part
 from sigmasat.ground.subsystems.battery.series_design import series_design
+from sigmasat.ground.subsystems.battery.unsigned import UnsignedCheck
 from sigmasat.ground.subsystems.section import EstimatorSection, NoiseKey
 
 # The defaults are for one lithium-ion cell of 1 Ah at this voltage, and scale from there.
@@ -219,7 +220,7 @@ class BatterySection(EstimatorSection):
     def _checked(self, design: EstimatorDesign) -> EstimatorDesign:
         empty_V, full_V = self.pack_table.volts[[0, -1]].tolist()
         checks = partial(SignCheck, self.pack_Ah), partial(VoltageCheck, (empty_V, full_V))
-        return replace(design, checks=checks)
+        return replace(design, checks=(*checks, partial(UnsignedCheck, self.pack_Ah)))
 
     def _scaled_V(self, given_V: float | None, for_one_cell_V: float) -> float:
         table = self.pack_table
@@ -249,6 +250,7 @@ class BatterySection(EstimatorSection):
             1.5 * volts[-1],
             stuck_after=self.stuck_after,
             unit="V",
+            needs=(self.current_column,),
         )
 
     def _circuit(self, r0_ohm: float) -> Circuit:

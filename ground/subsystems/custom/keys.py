@@ -27,6 +27,7 @@ from sigmasat.ground.subsystems.custom.model import Custom, Names
 from sigmasat.ground.subsystems.custom.parts import checked_model
 from sigmasat.ground.subsystems.custom.probing import reopening, seems_linear
 from sigmasat.ground.subsystems.section import EstimatorSection, NoiseKey
+from sigmasat.ground.tables.units import unit_of_name
 
 _USUAL_LOG_SIGMA = 0.5
 
@@ -104,11 +105,26 @@ class CustomSection(EstimatorSection):
             tuple(_state(key, each) for key, each in self.states.items()),
             parameters,
             inputs=tuple(
-                Input(each.column or key, each.initial, each.min, each.max, least_doubt=each.doubt)
+                Input(
+                    each.column or key,
+                    each.initial,
+                    each.min,
+                    each.max,
+                    least_doubt=each.doubt,
+                    unit=unit_of_name(key),
+                )
                 for key, each in self.inputs.items()
             ),
             sensors=tuple(
-                Sensor(each.column or key, each.sigma, each.min, each.max, 0.0, each.stuck_after)
+                Sensor(
+                    each.column or key,
+                    each.sigma,
+                    each.min,
+                    each.max,
+                    0.0,
+                    each.stuck_after,
+                    unit=unit_of_name(key),
+                )
                 for key, each in self.sensors.items()
             ),
             filter=self.filter.settings(len(self.states) + sum(p.estimated for p in parameters)),

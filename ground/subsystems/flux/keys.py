@@ -79,7 +79,13 @@ class FluxSection(EstimatorSection):
         )
         sensors = tuple(
             Sensor(
-                column, self.sigma_K, -ZERO_CELSIUS_K, _HOTTEST_C, self.initial_C, self.stuck_after
+                column,
+                self.sigma_K,
+                -ZERO_CELSIUS_K,
+                _HOTTEST_C,
+                self.initial_C,
+                self.stuck_after,
+                unit="C",
             )
             for column in self._sensor_ends()
         )

@@ -5,6 +5,7 @@ import json
 import re
 from collections.abc import Iterator
 from datetime import UTC, datetime
+from itertools import dropwhile
 from xml.parsers import expat
 
 from sigmasat.ground.base.errors import InputError
@@ -109,11 +110,22 @@ def _kvn(text: str, source: str) -> list[_Message]:
 def _csv(text: str, source: str) -> list[_Message]:
     header: list[str] = []
     messages = []
-    for number, line in lines_of(text):
+    lines = list(dropwhile(lambda each: not is_omm(each[1]), lines_of(text)))  # less any titles
+    delimiter = max(",;\t|", key=lines[0][1].count)
+    for number, line in lines:
         try:
-            cells = [cell.strip() for cell in next(csv.reader([line]))]
+            cells = [cell.strip() for cell in next(csv.reader([line], delimiter=delimiter))]
         except csv.Error as error:
             raise InputError(f"{source}:{number}: this is not valid CSV: {error}") from None
+        # No element is large enough for a thousands mark.
+        cells = [
+            x.replace(",", ".") if re.fullmatch(r"[-+\dEe]*,[-+\dEe]+", x) else x for x in cells
+        ]
+        if not any(cells):
+            continue
+        if not header and len(cells) == 1:
+            cause = "its names must be parted by commas, semicolons, tabs or bars"
+            raise InputError(f"{source}:{number}: this is taken for an OMM's header, and {cause}")
         if not header or cells == header:
             header = cells
         elif len(cells) != len(header):

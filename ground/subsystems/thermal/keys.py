@@ -194,7 +194,9 @@ class _Numbering:
             if getattr(node, key) is not None:
                 raise KeyProblem(f"nodes.{name}.{key}", "is only for nodes with a capacity_J_K")
         if node.boundary_column:
-            reading = Input(node.boundary_column, reference_C, -ZERO_CELSIUS_K, _HOTTEST_C)
+            reading = Input(
+                node.boundary_column, reference_C, -ZERO_CELSIUS_K, _HOTTEST_C, unit="C"
+            )
             return Coefficient(1.0, input=self._input(reading))
         assert node.boundary_C
         return self._temperature(f"nodes.{name}.boundary_C", node.boundary_C)
@@ -217,7 +219,11 @@ class _Numbering:
             if form == "absorptivity":
                 raise KeyProblem(f"{key}.column", "is missing: name the flux, in W/m2")
             return power
-        place = self._input(Input(load.column, 0.0, -_LARGEST_LOAD_INPUT, _LARGEST_LOAD_INPUT))
+        # Any other power_W may be what converts the column.
+        unit = "W/m2" if form == "absorptivity" else "W" if power == Coefficient(1.0) else None
+        place = self._input(
+            Input(load.column, 0.0, -_LARGEST_LOAD_INPUT, _LARGEST_LOAD_INPUT, unit=unit)
+        )
         return Coefficient(power.factor * (load.area_m2 or 1.0), power.parameter, place)
 
     def _input(self, reading: Input) -> int:
@@ -282,7 +288,13 @@ def _sensor(column: str, sensor: SensorSection, reference_C: float) -> Sensor:
     if sensor.min_C >= sensor.max_C:
         raise KeyProblem(f"sensors.{column}.min_C", "must be below max_C")
     return Sensor(
-        column, sensor.sigma_K, sensor.min_C, sensor.max_C, reference_C, sensor.stuck_after
+        column,
+        sensor.sigma_K,
+        sensor.min_C,
+        sensor.max_C,
+        reference_C,
+        sensor.stuck_after,
+        unit="C",
     )
 
 

@@ -101,3 +101,12 @@ def test_a_mission_lists_what_it_reads_and_writes(tmp_path):
     mission = mission_from(tmp_path, lumps(2))
     assert (mission.columns, mission.outputs) == (("a_C", "b_C"), ("a_C", "b_C"))
     assert example("rod").columns == ("heater_on_inferred", "T2_C", "T6_C")
+
+
+def test_a_network_too_large_for_a_covariance_asks_for_an_ensemble(tmp_path):
+    keys = lumps()
+    keys["thermal"]["nodes"] |= {f"n{k}": {"capacity_J_K": 1.0} for k in range(5000)}
+    with pytest.raises(
+        sigmasat.InputError, match=r"thermal\.filter\.kind: .* an ensemble is needed"
+    ):
+        sigmasat.estimate(mission_from(tmp_path, keys), {"time_s": [0], "a_C": [20]})

@@ -59,7 +59,8 @@ def test_a_raw_file_is_read_given_a_map(tmp_path, name, keys, column, time_s, va
     blocks = list(read_telemetry(mission.design, path))
     assert blocks[0].time_s[0] == pytest.approx(time_s, abs=1e-6)
     assert blocks[0].readings[0, 0] == pytest.approx(value)
-    assert all(np.isfinite(rows.readings).all() for rows in blocks)
+    doubled = int("S3" in name)  # that row's reading is not fused again
+    assert sum(np.isnan(rows.readings).sum() for rows in blocks) == doubled
     if path.suffix == ".xlsx":
         count = 2001 if "S3" in name else 39
     else:

@@ -34,6 +34,11 @@ def as_csv(*sets):
     return "\r\n".join(",".join(map(str, row)) for row in [sets[0], *(s.values() for s in sets)])
 
 
+def as_spreadsheet(*sets):
+    text = as_csv(*sets).replace(",", ";").replace("15.2", "15,2").replace("0.000", "0,000")
+    return f"sep=;\r\n{text}\r\n;;;"
+
+
 def as_json(*sets):
     return json.dumps(sets, indent=1)
 
@@ -50,7 +55,7 @@ def as_kvn(*sets):
     return text.replace("97.4", "97.4 [deg]")
 
 
-FORMS = pytest.mark.parametrize("form", [as_csv, as_json, as_xml, as_kvn])
+FORMS = pytest.mark.parametrize("form", [as_csv, as_spreadsheet, as_json, as_xml, as_kvn])
 
 
 def orbit(folder, elements):
