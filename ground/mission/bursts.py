@@ -18,7 +18,8 @@ class Bursts:
 
     def __init__(self, design: Design) -> None:
         self._columns = columns = design.columns
-        self._inputs = sorted({k for each in design.estimators for k in design.places(each.inputs)})
+        inputs = {x.column for each in design.estimators for x in each.inputs}
+        self._inputs = [k for k, column in enumerate(columns) if column in inputs]
         self._needs = {
             columns.index(sensor.column): [*map(columns.index, sensor.needs)]
             for each in design.estimators

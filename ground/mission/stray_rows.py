@@ -25,9 +25,9 @@ class StrayRows:
         self._path, self._name = path, name
         self._longest_s = TICKS_HALF_PERIOD * design.tick_s
         self._gap_s = min([self._longest_s, *(each.filter.gap_s for each in design.estimators)])
-        sensors = {k for each in design.estimators for k in design.places(each.sensors)}
-        inputs = {k for each in design.estimators for k in design.places(each.inputs)}
-        self._sensors = [1 + k for k in sorted(sensors - inputs)]
+        fused = {x.column for each in design.estimators for x in each.sensors}
+        fused -= {x.column for each in design.estimators for x in each.inputs}
+        self._sensors = [1 + k for k, column in enumerate(design.columns) if column in fused]
         self._earlier: deque[tuple[float, NDArray[np.uint64]]] = deque(maxlen=_REMEMBERED_BLOCKS)
         self._last_s = self._latest_s = -math.inf
         self._counts: Counter[str] = Counter()
@@ -39,7 +39,8 @@ class StrayRows:
             # The ticker names a row that has no time.
             if np.isfinite(wider[:, 0]).all():
                 wild = self._noted(_WILD, lines, self._wild(wider[:, 0])[own])
-                lines, values = lines[~wild], values[~wild]
+                if wild.any():
+                    lines, values = lines[~wild], values[~wild]
                 if len(lines):
                     lines, values = self._new(lines, values)
             yield lines, values
@@ -61,6 +62,8 @@ class StrayRows:
         """A few rows that leap away, after which the time goes on from where it was."""
         wild, steps = np.zeros(len(time_s), bool), np.diff(time_s.clip(-1e300, 1e300))
         leaps = np.flatnonzero(np.abs(steps) > self._gap_s) + 1
+        if not len(leaps):
+            return wild
         for row in leaps.tolist() if (steps < 0.0).any() else ():
             leap_s, since_s = steps[row - 1], time_s[row:][: _MOST_WILD_ROWS + 1] - time_s[row - 1]
             back = np.flatnonzero((since_s > 0.0) & (since_s < 0.1 * abs(leap_s)))
@@ -71,7 +74,7 @@ class StrayRows:
                 wild[row : row + back[0]] |= is_far & (not is_flagged)
         # At an end of the file there is one side to judge by, so the leap must be beyond doubt.
         kept = np.flatnonzero(~wild)
-        few = min(_MOST_WILD_ROWS, len(kept) // 4)
+        few = min(_MOST_WILD_ROWS, len(kept) // 8)
         is_vast = np.abs(np.diff(time_s[kept])) > max(self._longest_s, YEAR_S)
         for row in (np.flatnonzero(is_vast) + 1).tolist():
             if min(row, len(kept) - row) <= few and np.median(np.abs(steps)) < self._longest_s:
@@ -82,17 +85,22 @@ class StrayRows:
         time_s, prints = values[:, 0], _fingerprints(values)
         latest_s = np.maximum.accumulate(np.r_[self._latest_s, time_s])
         is_seen = time_s <= latest_s[:-1]
-        if is_seen.any():
-            oldest_s = time_s[is_seen].min()
-            known = [each for end_s, each in self._earlier if end_s >= oldest_s]
-            both = np.concatenate([*known, prints])
-            is_first = np.zeros(len(both), bool)
-            is_first[np.unique(both, return_index=True)[1]] = True
-            is_seen &= ~is_first[-len(prints) :]
-        # A step of zero does no harm, so such a row keeps its place in the output.
-        is_twice = is_seen & (time_s == latest_s[1:]) & (time_s == np.r_[self._last_s, time_s[:-1]])
+        before_s = np.r_[self._last_s, time_s[:-1]]
         self._earlier.append((float(time_s.max()), prints))
         self._last_s, self._latest_s = float(time_s[-1]), float(latest_s[-1])
+        if not is_seen.any():
+            return lines, values
+        oldest_s = time_s[is_seen].min()
+        known = np.concatenate([each for end_s, each in self._earlier if end_s >= oldest_s])
+        is_first = np.zeros(len(known), bool)
+        is_first[np.unique(known, return_index=True)[1]] = True
+        is_behind = time_s < latest_s[:-1]
+        is_seen &= ~is_first[-len(prints) :]
+        # After a clock is reset, a few rows may match earlier ones by chance.
+        if 2 * is_seen[is_behind].sum() < is_behind.sum():
+            is_seen &= ~is_behind
+        # A step of zero does no harm, so such a row keeps its place in the output.
+        is_twice = is_seen & (time_s == latest_s[1:]) & (time_s == before_s)
         if self._sensors:
             values[np.flatnonzero(self._noted(_TWICE, lines, is_twice))[:, None], self._sensors] = (
                 np.nan

@@ -87,7 +87,8 @@ class TableReader:
         self.first = first[len(self._subtitles) :]
         units = [each for each in self._subtitles if self._is_units(each, all_numbers, labels)]
         units.sort(key=lambda cells: not any(map(unit_named, cells)))
-        units += [["", *x[1:]] for x in self.titles if x[2:] and _UNITS_TITLE.fullmatch(tidy(x[0]))]
+        titled = [x for x in self.titles if x[2:] and _UNITS_TITLE.fullmatch(tidy(x[0]))]
+        units += [["", *cells[1:]] for cells in titled if any(map(unit_named, cells))]
         self._units = units[0] if units else []
         self._measure_rows(all_numbers)
 

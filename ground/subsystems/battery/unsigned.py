@@ -24,7 +24,7 @@ class UnsignedCheck:
         self._places = [board.columns.index(each.column) for each in self._channels]
         self._signs: set[float] = set()
         self._furthest: dict[float, float] = {}  # for each level, the voltage times the sign
-        self._last_s, self._last_V = np.nan, np.full(2, np.nan)
+        self._last_s = np.nan
         self._rows = self._against = 0
 
     def add(self, rows: Rows) -> None:
@@ -47,10 +47,9 @@ class UnsignedCheck:
     def _weigh(self, readings: np.ndarray) -> None:
         current_A, volts = readings.T
         # The middle of three, so that no outlier sets the mark.
-        recent_V = np.r_[self._last_V, volts]
-        self._last_V = recent_V[-2:]
-        threes = np.lib.stride_tricks.sliding_window_view(recent_V, 3)
-        ahead_V = np.sign(current_A) * np.nan_to_num(np.median(threes, axis=1), nan=volts[0])
+        recent_V = np.r_[volts[0], volts[0], volts]
+        pair_V = recent_V[:-2], recent_V[1:-1]
+        ahead_V = np.sign(current_A) * volts.clip(np.minimum(*pair_V), np.maximum(*pair_V))
         levels = np.rint(_LEVELS_PER_OCTAVE * np.log2(np.abs(current_A)))
         # Only a steady current's voltage is of its own level.
         is_steady = np.r_[False, False, (levels[2:] == levels[1:-1]) & (levels[2:] == levels[:-2])]

@@ -6,7 +6,7 @@ import pytest
 import sigmasat
 from sigmasat.ground.mission.readings import rows_from_columns
 from tests.ground.mission.logs import box, read
-from tests.support import EXAMPLES
+from tests.support import EXAMPLES, lumps, mission_from
 
 
 @pytest.mark.parametrize(
@@ -97,3 +97,15 @@ def test_a_loggers_extra_lines_are_passed_and_their_unit_is_checked(tmp_path, he
     assert columns["a"] == [20, 21] and not warnings
     with pytest.raises(sigmasat.InputError, match='unit = "degF"'):
         read(tmp_path, mission, *(x.format("°F") for x in head), *rows, encoding="cp1252")
+
+
+@pytest.mark.parametrize(("name", "unit"), [("air °F", "degF"), ("heater_mW", "mW")])
+def test_a_boundary_and_a_load_have_units(tmp_path, name, unit):
+    keys = lumps()
+    if unit == "degF":
+        keys["thermal"]["nodes"]["outside"] = {"boundary_column": name}
+    else:
+        keys["thermal"]["loads"] = [{"node": "a", "power_W": 1.0, "column": name}]
+    mission = mission_from(tmp_path, keys)
+    with pytest.raises(sigmasat.InputError, match=f'unit = "{unit}"'):
+        read(tmp_path, mission, ("time_s", *mission.columns), [0] * (1 + len(mission.columns)))

@@ -133,3 +133,8 @@ def test_rows_may_leave_out_only_last_columns_that_are_not_read(tmp_path):
         read(tmp_path, box(tmp_path), "time_s,spare,a_C", *rows)
     with pytest.raises(sigmasat.InputError, match=":4: this row has 2 cells"):
         read(tmp_path, box(tmp_path), "time_s,a_C,spare", "0,20,1", "1,21,1", "2,1")
+
+
+def test_a_chance_match_after_a_reset_is_kept(tmp_path):
+    lines = [*((k, 20) for k in range(10)), *((k, 15 + k) for k in range(10))]
+    assert len(read(tmp_path, box(tmp_path), "time_s,a_C", *lines)[0]["a_C"]) == 20
