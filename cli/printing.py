@@ -42,6 +42,7 @@ def warn(report: RunReport) -> None:
         causes += [f"cannot tell {' and '.join(each)} apart" for each in groups if len(each) > 1]
         for cause in causes:
             print(f"warning: {estimator}: these readings {cause}", file=sys.stderr)
+    warn_of(report.doubts)
 
 
 def warn_of(warnings: Iterable[str]) -> None:

@@ -14,8 +14,10 @@ TOLERANCE_SIGMA = 0.05
 # While a wide prior collapses, float32 and float64 may differ more. They are still checked.
 SETTLING_STEPS = 100
 SETTLING_TOLERANCE_SIGMA = 0.5
-# Right at a bound or a guard, rounding alone decides these flags.
-ROUNDING_FLAGS = int(Status.LIMITED | Status.DOWNDATE_SKIPPED)
+# Right at a bound, a guard or a limit, rounding alone decides these flags.
+ROUNDING_FLAGS = int(
+    Status.LIMITED | Status.DOWNDATE_SKIPPED | Status.UNTRUSTED | Status.STEP_INEXACT
+)
 LARGEST_GAP = 1e30
 
 

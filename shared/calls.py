@@ -15,6 +15,7 @@ SNAPSHOT = 11  # makes the guard's image fit to save; returns the step count, or
 RESTORE = 12  # the image now holds a checkpoint
 RESUME = 13  # the clock reads `first` ticks, `second` ticks after the last step
 RECEIVE = 14  # takes byte `first` from the link; returns one of the three below
+SUSPECT = 15  # returns the reading that estimator `first` most doubts, or -1
 
 NO_REPLY = 0
 REPLY = 1  # the outbox holds a frame to send

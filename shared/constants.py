@@ -16,6 +16,14 @@ HUGE = 1e30
 
 # The EKF differences its model this far each side of the mean: near, yet clear of rounding.
 EKF_REACH_SIGMA = 0.125
+# It reaches further, up to this, where a move would otherwise be under this share of a state.
+EKF_MOST_REACH_SIGMA = 2.5
+ROUNDING_SHARE = 4e-6
+
+# Substeps are doubled until doubling again would move no state by this share of its sigma.
+# It is below the bench's tolerance, since rounding can make a board and the twin stop apart.
+STEP_ERROR_SHARE = 0.04
+MOST_DOUBLINGS = 6
 
 # A new generator is run this long first, to spread its short seed over all its bits.
 RANDOM_WARM_UP = 8

@@ -9,7 +9,7 @@ from sigmasat.shared.status import (
     UPSET,
 )
 
-PROTOCOL_VERSION = 1
+PROTOCOL_VERSION = 2
 
 HEADER_BYTES = 6
 CRC_BYTES = 2

@@ -16,3 +16,6 @@ WEAK_GEOMETRY = 4096  # the vectors so far do not fix the attitude about every a
 REFERENCE_DOUBTFUL = 8192  # the orbit or the field model is outside its validity
 UPSET = 16384  # memory had been corrupted, and was repaired before this step
 HALTED = 32768  # the tuning is corrupt past repair: nothing is estimated until it is loaded again
+UNTRUSTED = 65536  # the readings contradict the model or each other: the sigmas may not hold
+SET_ASIDE = 131072  # a sensor contradicts the others, and is left out until it agrees again
+STEP_INEXACT = 262144  # bounded work could not follow the model over this step; sigmas were widened

@@ -9,6 +9,7 @@ from validation import (
     calibration,
     closed_loop,
     consistency,
+    faults,
     flashing,
     flux,
     heap,
@@ -18,6 +19,7 @@ from validation import (
     smoother,
     tube,
     tuning,
+    withheld,
 )
 from validation.figures import publish
 
@@ -38,13 +40,16 @@ STUDIES = {
     "closed_loop": closed_loop.figures,
     "tuning": tuning.simulated_figures,
     "tuning_measured": tuning.measured_figures,
+    "faults_simulated": faults.simulated_figures,
+    "faults_outside": faults.outside_figures,
+    "withheld": withheld.figures,
     "flashing": flashing.figures,
     "heap": heap.figures,
 }
 
 sys.exit(
     publish(
-        ["accuracy.md", "orbit.md", "control.md", "tuning.md", "flashing.md", "firmware.md"],
+        ["accuracy.md", "orbit.md", "control.md", "tuning.md", "monitor.md", "firmware.md"],
         STUDIES,
     )
 )

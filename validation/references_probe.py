@@ -18,10 +18,12 @@ from sigmasat.shared.calls import STEP
 _PROBE = """
 from sigmasat.onboard.subsystems.orbit.references import References
 from sigmasat.onboard.primitives import Floats, floats
+from sigmasat.onboard.runtime.monitor import Monitor
 
 
 class Probe:
-    def __init__(self, references: References) -> None:
+    def __init__(self, references: References, monitor: Monitor) -> None:
+        self.monitor = monitor
         self.references = references
         self.innovations = floats(0)
 
@@ -46,7 +48,9 @@ class Probe:
 
 def probe_program(elements: Elements, igrf_degree: int) -> Program:
     design = Design((), tuple(Reading(name, False, 1.0, 0.0) for name in CLOCK_COLUMNS), "", 1.0)
-    probe = Part("probe", "Probe", {"references": references_part(elements, igrf_degree)})
+    monitor = Part("runtime.monitor", "Monitor", {"reading": ()}, {"gives_way": 0})
+    parts = {"references": references_part(elements, igrf_degree), "monitor": monitor}
+    probe = Part("probe", "Probe", parts)
     stand_in = {"sigmasat.onboard.probe": Source("probe.py", _PROBE)}
     return program_of(design, core_around(design, (probe,), 7), stand_in)
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from itertools import zip_longest
@@ -22,6 +23,7 @@ if TYPE_CHECKING:
 CLOCK_COLUMNS = ("utc_day", "utc_s")
 # Before a quantity's name, for its simulated truth.
 TRUE_PREFIX = "true_"
+_MOST_NAMED_INPUTS = 3
 
 Range: TypeAlias = tuple[float, float]
 ANY_VALUE, NOT_NEGATIVE, ANY_COUNT, ANY_GATE = (-HUGE, HUGE), (0.0, HUGE), (0.0, 1e6), (1.0, 1e12)
@@ -133,6 +135,7 @@ class FilterSettings:
     gate_sigma: float
     recover_after: int
     gap_s: float
+    give_way: bool = True
 
 
 @dataclass(frozen=True)
@@ -170,6 +173,18 @@ class EstimatorDesign:
         return self.innovation_names or tuple(sensor.column for sensor in self.sensors)
 
     @property
+    def channel_columns(self) -> tuple[str, ...]:
+        """For each channel, the column that stands for it when it is suspected."""
+        return tuple(sensor.column for sensor in self.sensors)
+
+    @property
+    def witnesses(self) -> tuple[int, ...]:
+        """For each sensor, how many others the model is known to link it to."""
+        reaches = [tuple(map(math.isfinite, each.links_away)) for each in self.sensors]
+        counts = Counter(reaches)
+        return tuple(counts[each] - 1 if each else 0 for each in reaches)
+
+    @property
     def estimated(self) -> tuple[Parameter, ...]:
         return tuple(parameter for parameter in self.parameters if parameter.estimated)
 
@@ -178,6 +193,14 @@ class EstimatorDesign:
         shown = self.states if self.shows_states else ()
         named = (each.name for group in (shown, self.estimated, self.derived) for each in group)
         return (*named, *self.reported)
+
+    def likely_causes(self, column: str) -> str:
+        """What to look at when this sensor keeps disagreeing with the model."""
+        inputs = "".join(f", or in {each.column}" for each in self.inputs[:_MOST_NAMED_INPUTS])
+        return (
+            f"Look for a wrong unit, sign or offset in it{inputs}. If there is none, the model is "
+            "rougher than its drift says"
+        )
 
     def sensor_gains(self) -> dict[str, float]:
         """For each sensor's column, what one of its units is in the unit of its sigma."""
@@ -219,6 +242,7 @@ class Reading:
     scale: float = 1.0  # the file's value, times this, plus the offset, is the reading
     offset: float = 0.0
     converts: bool = False  # the mission states the file's unit
+    is_off: bool = False  # it then counts as missing
     signed_bits: int | None = None  # the file has two's complement counts, written without a sign
     sign_source: str | int | None = None  # the file's column that holds the sign
     negative_when: tuple[str, ...] = ()  # what that column says of a negative reading

@@ -15,6 +15,7 @@ class Step:
     dt_s: float
     inputs: list[float]
     held: tuple[int, ...] = ()  # the inputs that are old values
+    substeps: int = 0  # if the filter has chosen them
 
 
 class Model(ABC):
@@ -25,6 +26,16 @@ class Model(ABC):
     holds_parameters = False  # begin() may set this: the step says nothing of the parameters
     still = False  # begin() may set this: the step changes no state and adds no noise
     blind = False  # or this: without its inputs, the model cannot explain a reading
+
+    most_substeps = 1  # 1 if its step is exact
+
+    def substeps(self, step: Step) -> int:
+        """How many it takes, unless the filter has chosen."""
+        return 1
+
+    def may_err(self, x: Floats, parameters: Floats, step: Step) -> bool:
+        """Whether those could be too few from the one point `x`."""
+        return False
 
     def begin(self, step: Step) -> None:
         """Work that depends on the step alone. Called once, before the rest."""

@@ -49,6 +49,8 @@ class Estimates:
     statuses: Ints  # a column for each estimator
     # For each of the design's channels, the innovation and its sigma, which is 0 without a reading.
     innovations: Floats = field(default_factory=lambda: np.zeros((0, 0, 2)))
+    # For each estimator, 1 more than the place of the reading that it most doubts, or 0.
+    suspects: Ints = field(default_factory=lambda: np.zeros((0, 0), np.int64))
 
     def columns(self, design: Design, innovations: bool = False) -> dict[str, Floats | Ints]:
         """The output file's columns, after the time."""
@@ -78,6 +80,7 @@ def join(blocks: Sequence[Estimates]) -> Estimates:
         np.concatenate([block.sigmas for block in blocks]),
         np.concatenate([block.statuses for block in blocks]),
         np.concatenate([block.innovations for block in blocks]),
+        np.concatenate([block.suspects for block in blocks]),
     )
 
 

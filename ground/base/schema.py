@@ -81,6 +81,7 @@ class FilterSection(Section):
     gate_sigma: Annotated[float, Field(ge=1.0, le=1e6)] = 5.0
     recover_after: Annotated[Count, Field(ge=2)] = 10
     gap_s: Positive = 300.0
+    give_way: bool = True
 
     def settings(self, size: int, usual_kind: str = "ukf") -> FilterSettings:
         if size + self.kappa <= 0.0:

@@ -24,3 +24,6 @@ class Status(IntFlag):
     REFERENCE_DOUBTFUL = status.REFERENCE_DOUBTFUL
     UPSET = status.UPSET
     HALTED = status.HALTED
+    UNTRUSTED = status.UNTRUSTED
+    SET_ASIDE = status.SET_ASIDE
+    STEP_INEXACT = status.STEP_INEXACT

@@ -85,6 +85,8 @@ def flown(mission: Mission, record: Record | None, as_built: bool = False) -> Fl
     built = make_program(load_mission(record.mission_path).design) if record.mission_path else None
     if what := _other_shape(record, installed, built):
         raise unreachable(mission, record, what)
+    if any(each.is_off for each in mission.design.readings) and layout.protocol == 1:
+        raise unreachable(mission, record, "which columns are off, in a build by release 0.1.0")
     # Both through this release, so that what it now works out differently is no change.
     before = _by_path(built.layout, built.tuning) if built else _by_path(layout, record.tuning)
     changed = [

@@ -17,6 +17,7 @@ from sigmasat.shared.protocol import (
     COUNTED_FLAGS,
     CRC_BYTES,
     HEADER_BYTES,
+    PROTOCOL_VERSION,
     RECENT_ROWS,
     SEQUENCE_MASK,
     TELECOMMAND,
@@ -66,13 +67,14 @@ def parse_frame(frame: bytes) -> Packet | None:
 class PacketCodec:
     """The step command and its reply, whose layouts depend on the mission."""
 
-    def __init__(self, design: Design) -> None:
-        self._sequence = 0
+    def __init__(self, design: Design, protocol: int = PROTOCOL_VERSION) -> None:
+        self._sequence, estimators = 0, len(design.estimators)
         self.reply_layout = np.dtype(
             [
                 ("steps", ">u4"),
                 ("ticks", ">u4"),
-                ("statuses", ">u2", (len(design.estimators),)),
+                ("statuses", ">u4" if protocol > 1 else ">u2", (estimators,)),
+                ("suspects", ">u2", (estimators if protocol > 1 else 0,)),
                 ("estimates", ">f4", (len(design.outputs), 2)),
             ]
         )
@@ -92,4 +94,5 @@ class PacketCodec:
     def estimates(self, replies: Sequence[Packet]) -> Estimates:
         records = np.frombuffer(b"".join(reply.data for reply in replies), self.reply_layout)
         pairs = records["estimates"].astype(np.float64)
-        return Estimates(pairs[:, :, 0], pairs[:, :, 1], records["statuses"].astype(np.int64))
+        statuses, suspects = (records[name].astype(np.int64) for name in ("statuses", "suspects"))
+        return Estimates(pairs[:, :, 0], pairs[:, :, 1], statuses, suspects=suspects)

@@ -15,7 +15,7 @@ NAMESPACE = "http://www.omg.org/spec/XTCE/20180204"
 _NOT_XML = re.compile("[^\x20-\ud7ff\ue000-\ufffd\U00010000-\U0010ffff]")
 _HEADER = {"VERSION": 3, "TYPE": 1, "SEC_HDR_FLG": 1, "PKT_APID": 11}
 _HEADER |= {"SEQ_FLGS": 2, "SRC_SEQ_CTR": 14, "PKT_LEN": 16}
-_FLAGS = ", ".join(f"{flag.value} {flag.name}" for flag in Status)
+_SUSPECT = "0, or the number from 1 of the reading that it most doubts"
 
 
 @dataclass(frozen=True)
@@ -35,7 +35,7 @@ Packets = dict[str, tuple[int, list[Entry]]]  # by name: the APID and the data
 
 
 def xtce(name: str, names: PacketNames, layout: Layout, mission_hash: bytes) -> bytes:
-    note = f"sigmasat protocol {protocol.PROTOCOL_VERSION}, mission {mission_hash.hex()}"
+    note = f"sigmasat protocol {layout.protocol}, mission {mission_hash.hex()}"
     root = Element("SpaceSystem", xmlns=NAMESPACE, name=_legal(f"sigmasat_{name}"))
     root.set("shortDescription", note)
     _write_telemetry(SubElement(root, "TelemetryMetaData"), _telemetry(names, layout))
@@ -51,7 +51,11 @@ def _telemetry(names: PacketNames, layout: Layout) -> Packets:
         Entry(name, "Bytes" if kind.kind == "V" else "Unsigned", 8 * kind.itemsize)
         for name, kind in ((name, HEALTH_LAYOUT[name]) for name in HEALTH_LAYOUT.names or ())
     ]
-    estimates = [Entry(f"{each}_status", "Unsigned", 16, _FLAGS) for each in names.estimators]
+    bits = 32 if layout.protocol > 1 else 16
+    flags = ", ".join(f"{flag.value} {flag.name}" for flag in Status if not flag >> bits)
+    estimates = [Entry(f"{each}_status", "Unsigned", bits, flags) for each in names.estimators]
+    if layout.protocol > 1:
+        estimates += [Entry(f"{x}_suspect", "Unsigned", 16, _SUSPECT) for x in names.estimators]
     estimates += _floats([name + end for name in names.estimates for end in ("", "_sigma")])
     inputs = [
         Entry(f"{row}_{each.name}", each.kind, each.bits, each.note)

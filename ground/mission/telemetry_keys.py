@@ -62,6 +62,7 @@ class ColumnSection(Section):
     offset: Real = 0.0
     per_count: Real = 0.001
     at_zero_count: Real = 0.0
+    off: bool = False
     signed_bits: Annotated[int, Field(ge=2, le=32)] | None = None
     sign_source: Source | None = None
     negative_when: list[str | int] = Field(default_factory=list)
@@ -87,6 +88,7 @@ class ColumnSection(Section):
             optional and self.source is None,
             self.per_count,
             self.at_zero_count,
+            is_off=self.off,
             source=self.source,
             unit=self.unit or wanted,
             scale=self.scale * scale,

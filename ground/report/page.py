@@ -57,7 +57,8 @@ def axis_note(history: History) -> str:
 
 
 def write_run_page(path: Path, subject: str, history: History, report: RunReport) -> None:
-    found = [*health.concerns(history), *health.undetermined(report.undetermined), *report.warnings]
+    found = [*report.doubts, *health.concerns(history), *health.undetermined(report.undetermined)]
+    found += report.warnings
     statement = f"{report.rows:,} rows. {health.summary(history)}"
     if found:
         headline = f"{len(found)} concern{'s' * (len(found) > 1)}"

@@ -16,6 +16,7 @@ class RunReport:
     flags: dict[str, dict[str, int]]  # for each estimator, how many rows carry each flag
     undetermined: dict[str, list[list[str]]]  # for each estimator, groups of parameters
     warnings: tuple[str, ...] = ()  # about the telemetry file
+    doubts: tuple[str, ...] = ()  # why estimates are not to be trusted
 
 
 class FlagCounts:

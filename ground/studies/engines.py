@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from sigmasat.ground.base.design import Design
 from sigmasat.ground.base.errors import InputError
 from sigmasat.ground.base.rows import Engine, Estimates, Rows
+from sigmasat.ground.report.diagnosis import Diagnosis
 from sigmasat.ground.report.summary import FlagCounts, RunReport
 from sigmasat.ground.report.undetermined import undetermined
 from sigmasat.ground.twin.runtime.board import Twin
@@ -16,13 +17,14 @@ _MOST_WITH_COVARIANCE = 5000  # at which a step takes gigabytes
 class Tracker:
     def __init__(self, design: Design, engine: str, smoothed: Iterable[Rows] | None = None) -> None:
         self._design = design
-        self._flags = FlagCounts(design)
+        self._flags, self._diagnosis = FlagCounts(design), Diagnosis(design)
         self._elapsed_s = 0.0
         self.engine = make_engine(design, engine, smoothed)
 
     def process(self, rows: Rows) -> Estimates:
         estimates = self.engine.process(rows)
         self._flags.add(estimates)
+        self._diagnosis.add(rows, estimates)
         self._elapsed_s = float(rows.ticks[-1]) * self._design.tick_s
         return estimates
 
@@ -31,7 +33,8 @@ class Tracker:
             each.name: undetermined(each, self.engine.covariance(k), self._elapsed_s)
             for k, each in enumerate(self._design.estimators)
         }
-        return RunReport(self._flags.rows, self._flags.by_estimator(), groups)
+        doubts = tuple(self._diagnosis.findings())
+        return RunReport(self._flags.rows, self._flags.by_estimator(), groups, doubts=doubts)
 
 
 def make_engine(design: Design, name: str, smoothed: Iterable[Rows] | None = None) -> Engine:

@@ -20,10 +20,13 @@ from sigmasat.ground.toolchain.subset.values import (
     leaves,
     size_bytes,
 )
+from sigmasat.shared.protocol import PROTOCOL_VERSION
 
 TUNING = ".tuning."
 # Tuning is whatever lies under a field of that name. State is what one step leaves for the next.
 Role = Literal["tuning", "state", "scratch"]
+
+SUSPECT = ".monitor.suspect"
 
 
 @dataclass(frozen=True)
@@ -65,6 +68,11 @@ class Layout:
     @cached_property
     def state(self) -> tuple[Field, ...]:
         return tuple(each for each in self.fields if each.role == "state" and each.count)
+
+    @property
+    def protocol(self) -> int:
+        """The version of the packets that this code sends."""
+        return PROTOCOL_VERSION if any(each.path.endswith(SUSPECT) for each in self.state) else 1
 
     def field(self, path: str) -> Field:
         return next(each for each in self.fields if each.path == path)

@@ -8,6 +8,7 @@ import numpy as np
 from sigmasat.ground.base.arrays import Floats
 from sigmasat.ground.base.errors import InputError
 from sigmasat.ground.base.rows import Estimates, Rows
+from sigmasat.ground.toolchain.layout import SUSPECT
 from sigmasat.ground.toolchain.program import Program
 from sigmasat.shared import calls
 from sigmasat.shared.constants import TICKS_MASK
@@ -24,6 +25,9 @@ class Machine(ABC):
         self._statuses = program.layout.field("board.statuses")
         self._outbox = program.layout.field("link.outbox")
         self._results = [(each.word, each.count) for each in (self._estimates, self._statuses)]
+        suspects = [each for each in program.layout.state if each.path.endswith(SUSPECT)]
+        self._results += [(each.word, 1) for each in suspects]
+        self._suspects = len(suspects)  # none in the code of release 0.1.0
         for k, estimator in enumerate(program.design.estimators):
             innovations = program.layout.field(f"board.estimators[{k}].innovations")
             self._results.append((innovations.word, 2 * len(estimator.channels)))
@@ -76,13 +80,15 @@ class Machine(ABC):
         self._run(ticks, np.ascontiguousarray(rows.single_precision()), results)
         outputs, estimators = self._estimates.count, self._statuses.count
         floats = results.view(np.float32)
+        suspects = slice(outputs + estimators, outputs + estimators + self._suspects)
         return Estimates(
             floats[:, 0:outputs:2].astype(np.float64),
             floats[:, 1:outputs:2].astype(np.float64),
             results[:, outputs : outputs + estimators].astype(np.int64),
-            floats[:, outputs + estimators :]
+            floats[:, suspects.stop :]
             .astype(np.float64)
             .reshape(len(rows), -1 if self.program.design.channels else 0, 2),
+            results[:, suspects].astype(np.int64),
         )
 
     def _run(self, ticks: np.ndarray, readings: np.ndarray, results: np.ndarray) -> None:

@@ -5,6 +5,8 @@ from sigmasat.ground.toolchain.filter_parts import filter_part
 from sigmasat.ground.toolchain.scalar_parts import scalar_part
 from sigmasat.shared.protocol import FIXED_HASH_WORDS, MISSION_HASH_WORDS
 
+_SWITCH = (0.0, 1.0)
+
 
 def core_part(design: Design) -> Part:
     estimators, first = [], 0
@@ -30,8 +32,14 @@ def core_around(design: Design, estimators: tuple[Part, ...], outputs: int) -> P
             "ticks_per_s": 1.0 / design.tick_s,
             "per_count": [reading.per_count for reading in design.readings],
             "at_zero_count": [reading.at_zero_count for reading in design.readings],
+            "is_off": [int(reading.is_off) for reading in design.readings],
         },
-        {"mission_hash": (0.0, 65535.0), "per_count": ANY_VALUE, "at_zero_count": ANY_VALUE},
+        {
+            "mission_hash": (0.0, 65535.0),
+            "per_count": ANY_VALUE,
+            "at_zero_count": ANY_VALUE,
+            "is_off": _SWITCH,
+        },
     )
     return Part("runtime.core", "Core", {"board": board})
 
@@ -53,5 +61,12 @@ def _estimator(board: Design, design: EstimatorDesign, first: int) -> Part:
         },
         {"gap_s": NOT_NEGATIVE},
     )
-    common = {"filter": filter_part(design), "inputs": inputs}
+    monitor = Part(
+        "runtime.monitor",
+        "Monitor",
+        {"reading": tuple(map(board.columns.index, design.channel_columns))},
+        {"gives_way": int(design.filter.give_way)},
+        {"gives_way": _SWITCH},
+    )
+    common = {"filter": filter_part(design), "inputs": inputs, "monitor": monitor}
     return (design.onboard_estimator or scalar_part)(board, design, common, first)

@@ -14,7 +14,7 @@ from sigmasat.shared.constants import HUGE
 def scalar_part(
     board: Design, design: EstimatorDesign, common: dict[str, Part], first: int
 ) -> Part:
-    """`common` holds the filter and the inputs."""
+    """`common` holds the filter, the inputs and the monitor."""
     outputs = Part(
         "runtime.outputs",
         "Outputs",
@@ -38,7 +38,7 @@ def sensors_part(board: Design, design: EstimatorDesign) -> Part:
     return Part(
         "runtime.sensors",
         "Sensors",
-        {"reading": board.places(design.sensors)},
+        {"reading": board.places(design.sensors), "witnesses": design.witnesses},
         {
             **{name: [getattr(each, name) for each in design.sensors] for name in copied},
             "variance": [each.sigma**2 for each in design.sensors],

@@ -9,6 +9,7 @@ from sigmasat.ground.base.arrays import Floats
 from sigmasat.ground.base.errors import BoardError
 from sigmasat.ground.base.rows import Rows
 from sigmasat.ground.link.packets import Packet, PacketCodec, parse_frame
+from sigmasat.ground.report.diagnosis import Diagnosis
 from sigmasat.ground.report.history import History
 from sigmasat.ground.report.plots import Trace
 from sigmasat.ground.report.summary import FlagCounts
@@ -45,11 +46,11 @@ class Loop:
     ) -> None:
         design = program.design
         self._sensors, self._recorder = FaultySensors(faults, design), recorder
-        self._codec = PacketCodec(design)
+        self._codec = PacketCodec(design, program.layout.protocol)
         self._twin = Twin(design)
         self._replay = Replay(program) if comparison.needs_replay else None
         self.comparison = comparison
-        self.flags = FlagCounts(design)
+        self.flags, self.diagnosis = FlagCounts(design), Diagnosis(design)
         self.trace, self._history = Trace(), history
         self._command_places = [design.outputs.index(name) for name in design.commands]
         self._blocks: list[Rows] = []
@@ -107,3 +108,4 @@ class Loop:
         if self._history:
             self._history.add(rows, board, twin.innovations, gap)
         self.flags.add(board)
+        self.diagnosis.add(rows, replace(board, innovations=twin.innovations))

@@ -198,7 +198,7 @@ def run_bench(
         fault_seed=faults.seed if faults.rates else None,
         unexpected_resets=session.resets,
         checks=checks,
-        warnings=tuple(warnings),
+        warnings=(*warnings, *bench.diagnosis.findings()),
     )
     return report, bench.trace
 

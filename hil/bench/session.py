@@ -193,7 +193,7 @@ class Session:
     def _ask_health(self) -> dict[str, int]:
         reply = self.link.exchange(command_frame(APID_HEALTH, self._health_requests))
         self._health_requests += 1
-        if (version := int.from_bytes(reply.data[:2])) != PROTOCOL_VERSION:
+        if (version := int.from_bytes(reply.data[:2])) not in range(1, PROTOCOL_VERSION + 1):
             raise self._error(f"it speaks protocol {version}, and this is {PROTOCOL_VERSION}")
         record = np.frombuffer(reply.data, HEALTH_LAYOUT)[0]
         if (found := bytes(record["mission_hash"])) != self._mission_hash:

@@ -7,6 +7,7 @@ import numpy as np
 from sigmasat.ground.base.arrays import Floats
 from sigmasat.ground.base.rows import BLOCK_ROWS, Estimates, Rows
 from sigmasat.ground.bundle.flown import Flown
+from sigmasat.ground.report.diagnosis import Diagnosis
 from sigmasat.ground.report.history import History
 from sigmasat.ground.report.plots import GAP
 from sigmasat.ground.toolchain.replay import Replay
@@ -47,6 +48,7 @@ class Follower:
         self._prior, self._installed_layout = self._replay.state(), StateLayout(board.installed)
         self._twin: Twin | None = None
         self._has_told_of_twin = False
+        self.diagnosis = Diagnosis(self._design)
 
     def follow(self, number: int, boot: Boot) -> None:
         self._number, self._boot, self._ticks = number, boot, boot.unwrapped_ticks()
@@ -224,10 +226,9 @@ class Follower:
 
     def _trace(self, rows: Rows, replayed: Estimates, innovations: Floats, gaps: Floats) -> None:
         count = len(rows)
-        kept = Estimates(
-            replayed.values[:count], replayed.sigmas[:count], replayed.statuses[:count]
-        )
+        kept = Estimates(*(each[:count] for each in vars(replayed).values()))
         if count:
+            self.diagnosis.add(rows, kept)
             self._report.trace.add(rows, kept, **{GAP: gaps[:count]})
         if count and self._history:
             self._history.add(rows, kept, innovations[:count], gaps[:count])

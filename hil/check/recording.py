@@ -29,6 +29,7 @@ from sigmasat.shared.protocol import (
 )
 from sigmasat.shared.status import HALTED, TIME_BACKWARD
 
+_VERSIONS = range(1, PROTOCOL_VERSION + 1)
 _OTHER_SIZE = "their size is not this mission's"
 # Packets of another size only explain a failure, so junk is not searched for them without end.
 _MOST_MISFITS = 2000
@@ -37,7 +38,13 @@ _MOST_MISFITS = 2000
 def read_packets(board: Flown, data: bytes) -> Downlink | None:
     """States come out in the layout of the board's program. None if no packet is ours."""
     program = board.program
-    codec, layout = PacketCodec(program.design), StateLayout(program)
+    layout = StateLayout(program)
+    # The size of an estimates packet shows its version.
+    versions = [program.layout.protocol] if board.record else _VERSIONS
+    codecs = {
+        x.reply_layout.itemsize: x for x in (PacketCodec(program.design, v) for v in versions)
+    }
+    codec = next(iter(codecs.values()))
 
     @cache
     def migration(code_id: int) -> Migration | None:
@@ -47,7 +54,7 @@ def read_packets(board: Flown, data: bytes) -> Downlink | None:
 
     sizes = {
         APID_HEALTH: {HEALTH_LAYOUT.itemsize},
-        APID_STEP: {codec.reply_layout.itemsize},
+        APID_STEP: set(codecs),
         APID_INPUTS: {codec.inputs_layout.itemsize},
         APID_STATE: {CODE_ID_BYTES + each for each in state_sizes_bytes(program)},
     }
@@ -64,7 +71,7 @@ def read_packets(board: Flown, data: bytes) -> Downlink | None:
         if packet.identification == APID_STATE:
             cause = _take_state(downlink, packet.data, migration, layout)
         elif len(packet.data) in sizes[packet.identification]:
-            cause = _take(downlink, packet, codec)
+            cause = _take(downlink, packet, codecs.get(len(packet.data), codec))
         else:
             cause = _OTHER_SIZE
         if cause:
@@ -84,8 +91,8 @@ def _take(downlink: Downlink, packet: Packet, codec: PacketCodec) -> str | None:
     """Returns why the packet is of no use, if it is not."""
     if packet.identification == APID_HEALTH:
         health = np.frombuffer(packet.data, HEALTH_LAYOUT)[0]
-        if health["protocol_version"] != PROTOCOL_VERSION:
-            return f"their protocol is not version {PROTOCOL_VERSION}"
+        if health["protocol_version"] not in _VERSIONS:
+            return f"their protocol is not one of versions 1 to {PROTOCOL_VERSION}"
         downlink.hashes.add(bytes(health["mission_hash"]))
         return None
     if packet.identification == APID_INPUTS:

@@ -9,6 +9,7 @@ from sigmasat.ground.base.arrays import Floats, Ints
 from sigmasat.ground.base.design import Design
 from sigmasat.ground.base.errors import InputError
 from sigmasat.ground.base.rows import Ticker
+from sigmasat.ground.base.status import Status
 from sigmasat.ground.mission.load import Mission
 from sigmasat.ground.mission.readings import TelemetryColumns, for_rows
 from sigmasat.ground.tables import TableReader, reading_table
@@ -32,7 +33,8 @@ def read_table(mission: Mission, path: Path) -> tuple[Mission, Downlink]:
         blocks = list(table.blocks([place for place in wanted if place is not None]))
     # Read again as `run` would, with the mission's sources, units and signs.
     with reading_table(path, design.file) as table:
-        parts = list(TelemetryColumns(mapped, table, downlink.warnings).read())
+        columns = TelemetryColumns(mapped, table, downlink.warnings)
+        parts = list(columns.read())
     numbers, inputs = map(np.concatenate, zip(*parts, strict=True))
     if numbers.tolist() != [line for block in blocks for line in block.lines.tolist()]:
         raise InputError(f"{path}: its header is in doubt: give every column a name of its own")
@@ -43,12 +45,14 @@ def read_table(mission: Mission, path: Path) -> tuple[Mission, Downlink]:
     lines = [f"{path}:{line}" for line in numbers.tolist()]
     values = 2 * len(design.outputs)
     for flags in estimates[:, values:].T:
-        _check_whole(np.nan_to_num(flags), 0, 0xFFFF, "a status", lines)
+        _check_whole(np.nan_to_num(flags), 0, sum(Status), "a status", lines)
     is_blank = [np.isnan(row).all() for row in readings]
 
     # The ticker wants each time once, and in order.
     times_s, firsts, at = np.unique(time_s, return_index=True, return_inverse=True)
-    rows = Ticker(design).rows(times_s, readings[firsts], lambda row: lines[firsts[row]])
+    rows = Ticker(design).rows(
+        times_s, readings[firsts], lambda row: lines[firsts[row]], columns.time.is_dated
+    )
     clock = [k for k, reading in enumerate(design.readings) if reading.from_clock]
     readings[:, clock] = rows.readings[at][:, clock]
     if numbered is None:

@@ -70,9 +70,7 @@ class Ensemble(Filter):
         self._span_anomalies()
         for i in range(self.size):
             is_held = i >= self.states and self.model.holds_parameters
-            self._perturb(
-                i, 0.0 if is_held else self.space.drift_sigma(i, self.sigma[i], step.dt_s)
-            )
+            self._perturb(i, 0.0 if is_held else self._drift_sigma(i, self.sigma[i], step))
         return 0
 
     def expect(self, sensor: int, noise_variance: float) -> int:

@@ -4,8 +4,14 @@ from sigmasat.onboard.filters.model import Model, Step
 from sigmasat.onboard.filters.space import StateSpace
 from sigmasat.onboard.maths.vectors import copy, fill
 from sigmasat.onboard.primitives import Final, Floats, floats, kept, seldom
-from sigmasat.shared.constants import TO_ADVANCE
-from sigmasat.shared.status import LIMITED
+from sigmasat.shared.constants import (
+    HUGE,
+    MOST_DOUBLINGS,
+    ROUNDING_SHARE,
+    STEP_ERROR_SHARE,
+    TO_ADVANCE,
+)
+from sigmasat.shared.status import LIMITED, STEP_INEXACT
 
 
 class Filter:
@@ -22,6 +28,8 @@ class Filter:
         self.centre = floats(space.states)  # how the mean changes over a step
         self.plus = floats(space.states)  # how some other point does
         self.sigma = kept(floats(space.size))  # as of the last summarise()
+        self.drift_scale = 0.0  # of every drift, for predict()
+        self.step_error = floats(space.states if model.can_refine else 0)
         self.expected = 0.0
         self.innovation_variance = 0.0
 
@@ -31,6 +39,21 @@ class Filter:
     def predict(self, step: Step) -> int:
         """Returns status flags, as do the others that return an int."""
         return 0
+
+    def predict_within_error(self, step: Step) -> int:
+        """With as many substeps as the sigmas call for. What error is left becomes noise."""
+        status = 0
+        is_short = False
+        if self.model.can_refine:
+            self.space.set_parameters(self.mean, TO_ADVANCE)
+            if self.model.may_err(self.mean, self.space.parameters, step):
+                error = self._choose_substeps(step)
+                is_short = error > STEP_ERROR_SHARE
+                status = STEP_INEXACT if error > 1.0 else 0
+        status |= self.predict(step)
+        for i in range(len(self.step_error) if is_short else 0):
+            self._widen_state(i, self.step_error[i])
+        return status
 
     def expect(self, sensor: int, noise_variance: float) -> int:
         """Sets `expected` and `innovation_variance` for one sensor."""
@@ -43,9 +66,17 @@ class Filter:
     def reopen(self, innovation: float) -> None:
         """Widens the states enough to explain an innovation that the gate keeps rejecting."""
         for i in range(self.states):
-            fill(self.plus, 0.0)
-            self.plus[i] = innovation * self.space.tuning.reopen[i]
-            self.widen(self.plus)
+            self._widen_state(i, innovation * self.space.tuning.reopen[i])
+
+    @seldom
+    def forget_parameters(self) -> None:
+        """Returns them to their prior. The states keep their mean, and get no surer."""
+        for i in range(self.states):
+            self.centre[i] = self.mean[i]
+        self.start()
+        for i in range(self.states):
+            self.mean[i] = self.centre[i]
+            self._widen_state(i, self.sigma[i])
 
     @seldom
     def doubt_input(self, step: Step, k: int, error: float, weight: float) -> None:
@@ -75,6 +106,40 @@ class Filter:
 
     def roll_back(self) -> None:
         """Returns to the last commit()."""
+
+    @seldom
+    def _widen_state(self, i: int, sigma: float) -> None:
+        fill(self.plus, 0.0)
+        self.plus[i] = sigma
+        self.widen(self.plus)
+
+    @seldom
+    def _choose_substeps(self, step: Step) -> float:
+        """Doubles them until that changes the mean little. Returns the last change, in sigmas."""
+        model = self.model
+        least = model.substeps
+        model.substeps = min(least, model.most_substeps // 2)
+        self._advance_mean(step, self.centre)
+        error = 0.0
+        for _ in range(MOST_DOUBLINGS):
+            coarse = model.substeps
+            model.substeps = min(2 * coarse, model.most_substeps)
+            self._advance_mean(step, self.plus)
+            error = 0.0
+            for i in range(len(self.step_error)):
+                self.step_error[i] = abs(self.plus[i] - self.centre[i])
+                drift = self.space.drift_sigma(i, 0.0, step.dt_s)
+                rounding = ROUNDING_SHARE * (abs(self.mean[i]) + abs(self.plus[i])) + 1.0 / HUGE
+                error = max(error, self.step_error[i] / max(self.sigma[i], max(drift, rounding)))
+                self.centre[i] = self.plus[i]
+            if error <= STEP_ERROR_SHARE:
+                model.substeps = max(coarse, least)
+            if error <= STEP_ERROR_SHARE or model.substeps == model.most_substeps:
+                break
+        return error
+
+    def _drift_sigma(self, i: int, sigma: float, step: Step) -> float:
+        return self.space.drift_sigma(i, sigma, step.dt_s * self.drift_scale * self.drift_scale)
 
     def _advance_mean(self, step: Step, change: Floats) -> None:
         self.space.set_parameters(self.mean, TO_ADVANCE)

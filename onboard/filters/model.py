@@ -15,8 +15,13 @@ class Step:
 class Model:
     """`x` starts with the model's states. `parameters` holds physical values, fixed or not."""
 
-    def __init__(self, states: int, noise_sources: int, linear_sensors: bool) -> None:
+    def __init__(
+        self, states: int, noise_sources: int, linear_sensors: bool, most_substeps: int
+    ) -> None:
         self.states: Final = states
+        self.most_substeps: Final = most_substeps  # 1 if its step is exact
+        self.can_refine: Final = most_substeps > 1
+        self.substeps = 0  # begin() sets it, and the filter may raise it before prepare()
         self.still = False  # begin() may set this: the step changes no state and adds no noise
         self.blind = False  # or this: without its inputs, the model cannot explain a reading
         self.holds_parameters = False  # or this: the step says nothing of the parameters
@@ -38,6 +43,10 @@ class Model:
 
     def begin(self, step: Step) -> None:
         """Work that depends on the step alone. Called once, before the rest."""
+
+    def may_err(self, x: Floats, parameters: Floats, step: Step) -> bool:
+        """Whether the substeps that begin() chose could be too few."""
+        return False
 
     def prepare(self, parameters: Floats, step: Step) -> None:
         """Work that depends on the parameters. Called before advance() when they have changed."""

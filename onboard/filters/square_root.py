@@ -125,7 +125,7 @@ class SquareRootFilter(Filter):
             row = self.rows[i]
             for j in range(self.states):
                 row[self.first_drift + j] = 0.0
-            row[self.first_drift + i] = self.space.drift_sigma(i, 0.0, step.dt_s)
+            row[self.first_drift + i] = self._drift_sigma(i, 0.0, step)
         for source in range(self.model.noise_sources):
             self.model.noise(source, self.space.parameters, step, self.plus)
             for i in range(self.states):
@@ -137,7 +137,7 @@ class SquareRootFilter(Filter):
             last = self.states + k
             fill(self.point, 0.0)
             if not self.model.holds_parameters:
-                self.point[last] = self.space.drift_sigma(last, self.sigma[last], step.dt_s)
+                self.point[last] = self._drift_sigma(last, self.sigma[last], step)
                 add_column(self.root, self.point, last, self.states)
             for i in range(self.states):
                 self.rows[i][self.first_left + k] = self.point[i]

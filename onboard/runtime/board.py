@@ -23,6 +23,7 @@ class BoardTuning:
         self.ticks_per_s = 0.0
         self.per_count = floats(readings)
         self.at_zero_count = floats(readings)
+        self.is_off = ints(readings)
 
 
 class Board:
@@ -80,7 +81,7 @@ class Board:
         elapsed = self.clock.advance(self.ticks)
         together = 0
         for index, estimator in enumerate(self.estimators):
-            status = TIME_BACKWARD | PREDICTED_ONLY
+            status = TIME_BACKWARD | PREDICTED_ONLY | estimator.monitor.flags()
             if elapsed != BACKWARD:
                 dt_s = elapsed / self.tuning.ticks_per_s
                 status = estimator.step(dt_s, self.readings, self.estimates)
@@ -109,6 +110,8 @@ class Board:
             # A NaN's bits differ between CPUs, so none goes into telemetry.
             is_given = abs(self.readings[k]) < HUGE
             self.recent_readings[row][k] = self.readings[k] if is_given else MISSING
+            if self.tuning.is_off[k]:
+                self.readings[k] = MISSING
 
 
 def _wrapped_sum(left: int, right: int) -> int:

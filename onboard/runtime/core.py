@@ -28,6 +28,7 @@ from sigmasat.shared.calls import (
     START,
     STATUS,
     STEP,
+    SUSPECT,
     TELEMETRY,
     TUNE,
 )
@@ -89,6 +90,9 @@ class Core:
         is_usable = self._is_usable(call == SNAPSHOT)
         if call == STATUS and 0 <= first < len(board.statuses):
             return board.statuses[first]
+        for index, estimator in enumerate(board.estimators):
+            if call == SUSPECT and first == index:
+                return estimator.monitor.suspect - 1
         if call == SCALED and 0 <= first < len(board.estimates):
             value = clamp(board.estimates[first] * second, -1.0 * SCALED_LIMIT, 1.0 * SCALED_LIMIT)
             return int(value + 0.5 if value >= 0.0 else value - 0.5)

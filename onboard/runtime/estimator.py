@@ -4,21 +4,25 @@ from sigmasat.onboard.filters.filter import Filter
 from sigmasat.onboard.maths.vectors import fill
 from sigmasat.onboard.primitives import FLOAT_ERRORS, Floats, floats, kept, seldom
 from sigmasat.onboard.runtime.inputs import Inputs
+from sigmasat.onboard.runtime.monitor import Monitor
 from sigmasat.shared.constants import FAULTS_TO_RESTART, HUGE
 from sigmasat.shared.status import PREDICTED_ONLY, RESTARTED, ROLLED_BACK
 
 
 class Estimator:
-    def __init__(self, estimate: Filter, inputs: Inputs, channels: int) -> None:
+    def __init__(self, estimate: Filter, inputs: Inputs, monitor: Monitor) -> None:
         self.filter = estimate
         self.inputs = inputs
-        self.innovations = floats(2 * channels)  # each, then its sigma: 0 if there was no reading
+        self.monitor = monitor
+        # Each, then its sigma: 0 if there was no reading.
+        self.innovations = floats(2 * len(monitor.reading))
         self.faults = kept(0)  # in a row
         self.owed_s = kept(0.0)  # the time of steps that were rolled back
 
     @seldom
     def start(self, estimates: Floats) -> None:
         self.inputs.start()
+        self.monitor.start()
         self.filter.model.start()
         self.filter.model.forget_step()
         self.filter.model.begin(self.inputs.step)
@@ -36,6 +40,7 @@ class Estimator:
             outcome = ROLLED_BACK
         if not outcome & ROLLED_BACK:
             self._commit(estimates, True)
+            outcome |= self.monitor.watch(self.innovations, dt_s, outcome)
             return status | outcome
         fill(self.innovations, 0.0)
         self.faults += 1
@@ -46,7 +51,7 @@ class Estimator:
         self.filter.summarise()
         self.stand_down(estimates)
         self.owed_s += dt_s
-        return status | PREDICTED_ONLY | ROLLED_BACK
+        return status | PREDICTED_ONLY | ROLLED_BACK | self.monitor.flags()
 
     def stand_down(self, estimates: Floats) -> None:
         """For a step that gave no estimate: stops acting on the last one."""
@@ -74,7 +79,8 @@ class Estimator:
         self.filter.model.forget_step()
         self._begin()
         if step.dt_s > 0.0 and not self.filter.model.still:
-            status = self.filter.predict(step)
+            self.filter.drift_scale = self.monitor.drift_scale
+            status = self.filter.predict_within_error(step)
             self.inputs.widen_for_unseen(self.filter)
         status |= self._fuse(readings)
         # Before the bounds are applied, or they would hide an infinity.

@@ -19,6 +19,7 @@ from sigmasat.shared.calls import (
     START,
     STATUS,
     STEP,
+    SUSPECT,
     TELEMETRY,
     TUNE,
 )
@@ -107,6 +108,10 @@ class Flight:
     def status(self, estimator: int) -> int:
         """The last flags of one estimator, numbered as in mission.ESTIMATORS."""
         return self._call(STATUS, estimator, 0)
+
+    def suspect(self, estimator: int) -> int:
+        """The place in `readings` of what an UNTRUSTED estimator most doubts, or -1."""
+        return self._call(SUSPECT, estimator, 0)
 
     def scaled(self, estimate: int, scale: int) -> int:
         """An estimate times `scale`, rounded. Saturates at +/- 1,000,000,000."""

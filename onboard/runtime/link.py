@@ -29,7 +29,7 @@ NO_COMMAND = 0
 class Link:
     def __init__(self, readings: int, estimators: int, outputs: int) -> None:
         self.step_bytes: Final = BARE_BYTES + 4 + 4 * readings
-        reply_bytes = max(BARE_BYTES + 8 + 2 * estimators + 8 * outputs, HEALTH_BYTES)
+        reply_bytes = max(BARE_BYTES + 8 + 6 * estimators + 8 * outputs, HEALTH_BYTES)
         self.decoder = FrameDecoder(max(self.step_bytes, STAGE_BYTES))
         self.packet = bytearray(max(reply_bytes, BARE_BYTES + RECENT_ROWS * (8 + 4 * readings)))
         self.outbox = bytearray(reply_bytes + reply_bytes // 254 + 3)

@@ -4,6 +4,7 @@ from sigmasat.onboard.filters.filter import Filter
 from sigmasat.onboard.primitives import Floats
 from sigmasat.onboard.runtime.estimator import Estimator, all_finite
 from sigmasat.onboard.runtime.inputs import Inputs
+from sigmasat.onboard.runtime.monitor import Monitor
 from sigmasat.onboard.runtime.outputs import Outputs
 from sigmasat.onboard.runtime.sensors import Sensors
 from sigmasat.shared.status import ROLLED_BACK
@@ -11,9 +12,9 @@ from sigmasat.shared.status import ROLLED_BACK
 
 class ScalarEstimator(Estimator):
     def __init__(
-        self, estimate: Filter, inputs: Inputs, sensors: Sensors, outputs: Outputs
+        self, estimate: Filter, inputs: Inputs, monitor: Monitor, sensors: Sensors, outputs: Outputs
     ) -> None:
-        super().__init__(estimate, inputs, len(sensors.reading))
+        super().__init__(estimate, inputs, monitor)
         self.sensors = sensors
         self.outputs = outputs
 
@@ -22,7 +23,7 @@ class ScalarEstimator(Estimator):
         self.filter.start()
 
     def _fuse(self, readings: Floats) -> int:
-        return self.sensors.fuse(self.filter, readings, self.innovations)
+        return self.sensors.fuse(self.filter, self.monitor, readings, self.innovations)
 
     def _finish(self) -> int:
         self.outputs.derive(self.filter)

@@ -11,7 +11,10 @@ def write_estimates(packet: bytearray, board: Board) -> int:
     write_u32(packet, HEADER_BYTES + 4, board.ticks)
     end = HEADER_BYTES + 8
     for k in range(len(board.statuses)):
-        write_u16(packet, end, board.statuses[k])
+        write_u32(packet, end, board.statuses[k])
+        end += 4
+    for estimator in board.estimators:
+        write_u16(packet, end, estimator.monitor.suspect)
         end += 2
     for k in range(len(board.estimates)):
         write_float(packet, end, board.estimates[k])

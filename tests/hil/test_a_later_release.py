@@ -56,7 +56,7 @@ def test_the_record_still_checks_it_bit_for_bit(tmp_path, monkeypatch, bundle, p
     found = checked(tmp_path, None, packets, bundle=bundle)
     assert (found.passed, found.judged, found.steps_verified) == (True, "bit for bit", 80)
     assert found.hash_matches and (found.max_sigma_gap is None) == (edit is RENAMED)
-    faulty = checked(tmp_path, None, changed(packets, "estimates", 135, flip(13)), bundle=bundle)
+    faulty = checked(tmp_path, None, changed(packets, "estimates", 135, flip(17)), bundle=bundle)
     assert (faulty.verdict, faulty.first_mismatch.step) == ("FAILED", 135)
 
 

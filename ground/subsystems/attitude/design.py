@@ -45,6 +45,18 @@ class AttitudeDesign(EstimatorDesign):
     twin_control: Control
     onboard_control: Part
 
+    @property
+    def channel_columns(self) -> tuple[str, ...]:
+        """Channels lie along the reference frame's axes, so a vector is suspected whole."""
+        return tuple(vector.columns[0] for vector in self.vectors for _ in range(3))
+
+    def likely_causes(self, column: str) -> str:
+        clock = ", and for a wrong clock, time zone or orbit" if self.elements else ""
+        return (
+            "Look for a reversed, swapped or dead axis in that vector, in another or in the gyro, "
+            f"for a wrong unit or calibration{clock}"
+        )
+
     def sensor_gains(self) -> dict[str, float]:
         """A vector's sigma is of its calibrated value, and not of its flag or its reference."""
         gains = dict.fromkeys(super().sensor_gains(), 0.0)

@@ -69,7 +69,7 @@ class AttitudeEstimator(Estimator):
         assert isinstance(self.filter.model, Attitude)
         self._model = self.filter.model
         self._vectors = [Vector(each, self.board.columns) for each in self.design.vectors]
-        self._fusion = Fusion(self.design, self._vectors, self.filter, self._model)
+        self._fusion = Fusion(self.design, self._vectors, self.filter, self._model, self.monitor)
         self._control = copy.deepcopy(self.design.twin_control)
         self._sky_row: int | None = None
         self._field_body_nT: Floats | None = None

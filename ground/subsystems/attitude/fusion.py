@@ -12,6 +12,7 @@ from sigmasat.ground.subsystems.attitude.design import AttitudeDesign
 from sigmasat.ground.subsystems.attitude.model import ERROR, Attitude
 from sigmasat.ground.subsystems.attitude.vector import Vector
 from sigmasat.ground.twin.filters.filter import Filter
+from sigmasat.ground.twin.runtime.monitor import Monitor
 from sigmasat.shared.status import PREDICTED_ONLY, READING_REJECTED, RECOVERED, WEAK_GEOMETRY
 from sigmasat.shared.subsystems.attitude import (
     ALL,
@@ -30,8 +31,14 @@ _OPPOSITE = 1e-4
 
 class Fusion:
     def __init__(
-        self, design: AttitudeDesign, vectors: list[Vector], estimate: Filter, model: Attitude
+        self,
+        design: AttitudeDesign,
+        vectors: list[Vector],
+        estimate: Filter,
+        model: Attitude,
+        monitor: Monitor,
     ) -> None:
+        self._monitor = monitor
         self._design, self._vectors, self._filter, self._model = design, vectors, estimate, model
         self._gate_sigma = design.filter.gate_sigma
         self.fixed = ALL if design.initial_sigma_rad else NOTHING
@@ -104,7 +111,10 @@ class Fusion:
         sine = math.sqrt(max(1.0 - cosine**2, 0.0))
         is_alone = sine < PARALLEL_SINE
         status = WEAK_GEOMETRY if is_alone and len(vectors) == 2 else 0
-        is_pair = not is_alone and abs(body[0] @ body[1] - cosine) <= self._gate_sigma * spread_rad
+        mismatch = abs(float(body[0] @ body[-1]) - cosine) / spread_rad
+        if len(vectors) == 2:
+            self._monitor.watch_invariant(mismatch)
+        is_pair = not is_alone and mismatch <= self._gate_sigma
         if is_pair and (is_lost or self.fixed != ALL):
             weights = (
                 [np.inf, 1.0] if self._design.uses_triad else (sigmas_rad[0] / sigmas_rad) ** 2
@@ -138,8 +148,10 @@ class Fusion:
         model.reference, model.offset_state = reference, vector.design.offset_state
         # A late reading is turned on by what the body has turned since, to first order.
         body = vector.body + vector.design.delay_s * np.cross(vector.body, model.rate_rad_s)
-        measured, variances = model.rotation.apply(body) - reference, vector.variances()
-        record = self.innovations[self._vectors.index(vector)]
+        index = self._vectors.index(vector)
+        scales = [each.noise_scale for each in self._monitor.records[3 * index : 3 * index + 3]]
+        measured, variances = model.rotation.apply(body) - reference, vector.variances() * scales
+        record = self.innovations[index]
         # The gate bounds each axis from the sigmas alone.
         error_rad, size = estimate.sigma[ERROR], np.abs(reference)
         swing = size[[1, 2, 0]] * error_rad[[2, 0, 1]] + size[[2, 0, 1]] * error_rad[[1, 2, 0]]

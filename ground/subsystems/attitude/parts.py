@@ -15,7 +15,7 @@ _UPLINKED = {  # of a vector
 def attitude_part(
     board: Design, design: AttitudeDesign, common: dict[str, Part], first: int
 ) -> Part:
-    """`common` holds the filter and the inputs."""
+    """`common` holds the filter, the inputs and the monitor."""
     fusion = Part(
         "subsystems.attitude.fusion",
         "Fusion",

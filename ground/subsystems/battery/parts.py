@@ -20,7 +20,7 @@ def battery_part(circuit: Circuit, table: OcvTable, volts_per_soc: float) -> Par
 
 
 def series_part(board: Design, design: SeriesDesign, common: dict[str, Part], first: int) -> Part:
-    """`common` holds the second stage's filter and the inputs."""
+    """`common` holds the second stage's filter, the inputs and the monitor."""
     stage = design.identifier
     identifier = Part(
         "subsystems.battery.series_identifier",

@@ -11,12 +11,10 @@ from sigmasat.ground.base.kept import Kept
 from sigmasat.ground.subsystems.battery.series_identifier import Identifier, IdentifierDesign
 from sigmasat.ground.subsystems.battery.series_model import Circuit
 from sigmasat.ground.twin.runtime.estimator import Estimator
-from sigmasat.ground.twin.runtime.sensors import SensorGate
+from sigmasat.ground.twin.runtime.sensors import Sensors
 from sigmasat.shared.constants import HUGE
 from sigmasat.shared.status import (
     PREDICTED_ONLY,
-    READING_MISSING,
-    READING_REJECTED,
     RECOVERED,
     ROLLED_BACK,
 )
@@ -40,12 +38,11 @@ class SeriesEstimator(Estimator):
 
     def adopt(self, kept: Kept, estimates: list[float]) -> None:
         super().adopt(kept, estimates)
-        self._gate.adopt(kept.below("sensors"))
+        self._sensors.adopt(kept.below("sensors"))
         self._identifier.adopt(kept.below("identifier"), cast(Circuit, self.filter.model).values)
 
     def _start_parts(self) -> None:
-        (self._place,) = self.board.places(self.design.sensors)
-        self._gate = SensorGate(0, self.design.sensors[0], self.design.filter)
+        self._sensors = Sensors(self.board, self.design, self.monitor)
         self._identifier = Identifier(self.design.identifier)
         self.filter.start()
 
@@ -55,11 +52,8 @@ class SeriesEstimator(Estimator):
 
     def _fuse(self, readings: list[float]) -> int:
         """The first stage comes last, so that it never sees a reading that the gate rejects."""
-        step, voltage_V = self.inputs.step, readings[self._place]
-        status = self._gate.offer(self.filter, voltage_V, step)
-        self.innovations = list(self._gate.innovation)
-        if status & (READING_MISSING | READING_REJECTED):
-            status |= PREDICTED_ONLY
+        step, voltage_V = self.inputs.step, readings[self._sensors.places[0]]
+        status, self.innovations = self._sensors.fuse(self.filter, readings, step)
         if status & (PREDICTED_ONLY | RECOVERED):
             self._identifier.rows = []
             return status

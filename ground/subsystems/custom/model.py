@@ -33,6 +33,8 @@ class ModelFault(InputError, ArithmeticError):
 
 
 class Custom(Model):
+    most_substeps = MOST_SUBSTEPS
+
     def __init__(self, path: str, checked: ast.Module, names: Names, max_substep_s: float) -> None:
         """`checked` must have passed parts.py: this runs it."""
         self._path, self._names, self._max_substep_s = path, names, max_substep_s
@@ -48,10 +50,16 @@ class Custom(Model):
         exec(compile(ast.Module(body, []), path, "exec", unread_annotations), scope)
         self._process, self._measure = scope["process"], scope["measure"]
 
-    def advance(self, x: Floats, parameters: Floats, step: Step) -> Floats:
-        names = self._names.states
+    def substeps(self, step: Step) -> int:
         needed = math.ceil(step.dt_s / (SUBSTEP_SLACK * self._max_substep_s))
-        substeps = min(max(needed, 1), MOST_SUBSTEPS)
+        return min(max(needed, 1), MOST_SUBSTEPS)
+
+    def may_err(self, x: Floats, parameters: Floats, step: Step) -> bool:
+        """The user vouches for substeps up to max_substep_s."""
+        return step.dt_s > MOST_SUBSTEPS * SUBSTEP_SLACK * self._max_substep_s
+
+    def advance(self, x: Floats, parameters: Floats, step: Step) -> Floats:
+        names, substeps = self._names.states, step.substeps or self.substeps(step)
         inputs, ends = _named(self._names.inputs, step.inputs), []
         for point, values in zip(x.T.tolist(), parameters.T.tolist(), strict=True):
             given = _named(self._names.parameters, values), inputs, step.dt_s / substeps

@@ -14,7 +14,12 @@ from sigmasat.ground.base.design import Coefficient
 from sigmasat.ground.base.model import Model, Step
 from sigmasat.ground.twin.maths.network import NetworkSolver, Solve
 from sigmasat.shared.constants import STEFAN_BOLTZMANN_W_M2K4, ZERO_CELSIUS_K
-from sigmasat.shared.subsystems.thermal import THERMAL_MAX_NEWTON_STEPS, THERMAL_MAX_SUBSTEPS
+from sigmasat.shared.subsystems.thermal import (
+    THERMAL_MAX_NEWTON_STEPS,
+    THERMAL_MAX_SUBSTEPS,
+    THERMAL_SAFE_SHARE,
+    THERMAL_WARM_K,
+)
 
 _STAGE = 1.0 - math.sqrt(0.5)
 _NEWTON_TOLERANCE = 0.003
@@ -81,6 +86,8 @@ class _Terms:
 
 
 class ThermalNetwork(Model):
+    most_substeps = THERMAL_MAX_SUBSTEPS
+
     def __init__(self, network: Network) -> None:
         self.network = network
         nodes = len(network.capacity_J_K)
@@ -104,8 +111,30 @@ class ThermalNetwork(Model):
             nodes, np.r_[self._node, self._other], np.r_[self._other, self._node]
         )
 
+    def substeps(self, step: Step) -> int:
+        return min(int(step.dt_s * self.network.substeps_per_s) + 1, THERMAL_MAX_SUBSTEPS)
+
+    def may_err(self, x: Floats, parameters: Floats, step: Step) -> bool:
+        """If a substep is longer than was asked for, or nears a node's time constant."""
+        if step.dt_s * self.network.substeps_per_s > THERMAL_MAX_SUBSTEPS:
+            return True
+        terms = self._terms(parameters, step, step.dt_s / self.substeps(step))
+        absolute_K = np.r_[x, terms.boundary_K[:, 0]] + (self.network.reference_C + ZERO_CELSIUS_K)
+        # Even a cold node may be warm by the end of the step.
+        hotter_K = np.maximum(*(absolute_K[each] for each in self._radiating)).clip(THERMAL_WARM_K)
+        links_W_K = np.r_[
+            terms.conduction_W_K[:, 0], 4.0 * terms.radiation_W_K4[:, 0] * hotter_K**3
+        ]
+        nodes_W_K = sum(
+            np.bincount(end, links_W_K, len(absolute_K)) for end in (self._node, self._other)
+        )
+        inertia_W_K = THERMAL_SAFE_SHARE * terms.inertia_W_K[:, 0]
+        return bool(
+            ((inertia_W_K > 0.0) & (inertia_W_K < np.asarray(nodes_W_K)[: self._nodes])).any()
+        )
+
     def advance(self, x: Floats, parameters: Floats, step: Step) -> Floats:
-        substeps = min(int(step.dt_s * self.network.substeps_per_s) + 1, THERMAL_MAX_SUBSTEPS)
+        substeps = step.substeps or self.substeps(step)
         terms = self._terms(parameters, step, _STAGE * step.dt_s / substeps)
         solve = None
         for _ in range(substeps):

@@ -10,7 +10,8 @@ from sigmasat.ground.base.design import EstimatorDesign
 from sigmasat.ground.base.kept import Kept
 from sigmasat.ground.base.model import Step
 from sigmasat.ground.twin.filters.space import StateSpace
-from sigmasat.shared.status import LIMITED
+from sigmasat.shared.constants import HUGE, ROUNDING_SHARE, STEP_ERROR_SHARE
+from sigmasat.shared.status import LIMITED, STEP_INEXACT
 
 # A large ensemble moves in blocks that stay in the processor's cache.
 _BLOCK_NUMBERS = 50_000
@@ -22,6 +23,7 @@ class Filter(ABC):
 
     is_sampled = False  # its factor holds the anomalies of its members
     keeps_moves = False  # for the smoother
+    drift_scale = 1.0  # of every drift
 
     def __init__(self, design: EstimatorDesign) -> None:
         self.design = design
@@ -41,6 +43,19 @@ class Filter(ABC):
     def predict(self, step: Step) -> int:
         """Returns status flags, as do the others that return an int."""
 
+    def predict_within_error(self, step: Step) -> int:
+        """With as many substeps as the sigmas call for. What error is left becomes noise."""
+        if self.model.most_substeps == 1:
+            return self.predict(step)
+        parameters = self.space.parameters(self.mean[:, None])
+        if not self.model.may_err(self.mean[: self.space.states], parameters, step):
+            return self.predict(step)
+        errors, worst = self._choose_substeps(step)
+        status = self.predict(step)
+        if worst > STEP_ERROR_SHARE:
+            self.widen(np.diag(errors))
+        return status | (STEP_INEXACT if worst > 1.0 else 0)
+
     @abstractmethod
     def expect(self, sensor: int, noise_variance: float, step: Step) -> int:
         """Sets `expected` and `innovation_variance` for one sensor."""
@@ -57,6 +72,14 @@ class Filter(ABC):
     def reopen(self, innovation: float) -> None:
         """Widens the states enough to explain an innovation that the gate keeps rejecting."""
         self.widen(np.diag(innovation * self.space.reopen))
+
+    def forget_parameters(self) -> None:
+        """Returns them to their prior. The states keep their mean, and get no surer."""
+        states = self.space.states
+        mean, sigma = self.mean[:states], self.sigma[:states]
+        self.start()
+        self.mean = np.r_[mean, self.mean[states:]]
+        self.widen(np.diag(sigma))
 
     def doubt_input(self, step: Step, k: int, error: float, weight: float) -> None:
         """Widens the states by `weight` times what an error in an input would have done."""
@@ -83,7 +106,27 @@ class Filter(ABC):
         return 0 if self.mean.tobytes() == unbounded.tobytes() else LIMITED
 
     def _drift_sigma(self, step: Step) -> Floats:
-        return self.space.drift_sigma(self.sigma, step.dt_s, self.model.holds_parameters)
+        drift_s = step.dt_s * self.drift_scale**2
+        return self.space.drift_sigma(self.sigma, drift_s, self.model.holds_parameters)
+
+    def _choose_substeps(self, step: Step) -> tuple[Floats, float]:
+        """Doubles them until that changes the mean little: by how much, and at most in sigmas."""
+        states, most = self.space.states, self.model.most_substeps
+        start = self.mean[:states]
+        sigma = np.maximum(self.sigma, self.space.drift_sigma(self.sigma, step.dt_s))[:states]
+        least = self.model.substeps(step)
+        step.substeps = min(least, most // 2)
+        coarse = self._advanced(self.mean[:, None].copy(), step)[:states, 0]
+        while True:
+            fewer, step.substeps = step.substeps, min(2 * step.substeps, most)
+            fine = self._advanced(self.mean[:, None].copy(), step)[:states, 0]
+            errors, coarse = np.abs(fine - coarse), fine
+            rounding = ROUNDING_SHARE * (np.abs(start) + np.abs(fine - start)) + 1.0 / HUGE
+            worst = float((errors / np.maximum(sigma, rounding)).max())
+            if worst <= STEP_ERROR_SHARE:
+                step.substeps = max(fewer, least)
+            if worst <= STEP_ERROR_SHARE or step.substeps == most:
+                return errors, worst
 
     def _held(self, gain: Floats) -> Floats:
         """The gain, with none for parameters that are held."""

@@ -16,15 +16,17 @@ class Twin:
     def __init__(self, design: Design) -> None:
         self._ticks_per_s = 1.0 / design.tick_s
         self._clock = Clock()
+        self._is_off = np.array([each.is_off for each in design.readings], dtype=bool)
         self.estimators: list[Estimator] = [
             (each.twin_estimator or ScalarEstimator)(design, each) for each in design.estimators
         ]
 
     def process(self, rows: Rows) -> Estimates:
         steps_s = [self._clock.advance(each) / self._ticks_per_s for each in rows.ticks.tolist()]
-        readings = rows.readings.tolist()
+        given = np.where(self._is_off, np.nan, rows.readings)
+        readings = given.tolist()
         for estimator in self.estimators:
-            estimator.look_ahead(rows.readings)
+            estimator.look_ahead(given)
         # An overflow is found by the step's own health check, as it is on the board.
         with np.errstate(all="ignore"):
             parts = [_track(estimator, steps_s, readings) for estimator in self.estimators]
@@ -33,6 +35,7 @@ class Twin:
             np.hstack([part.sigmas for part in parts]),
             np.hstack([part.statuses for part in parts]),
             np.hstack([part.innovations for part in parts]),
+            np.hstack([part.suspects for part in parts]),
         )
 
     def adopt(self, kept: Kept, ticks: int) -> None:
@@ -50,15 +53,18 @@ class Twin:
 
 
 def _track(estimator: Estimator, steps_s: list[float], readings: list[list[float]]) -> Estimates:
-    means, sigmas, derived, inputs, innovations, statuses = [], [], [], [], [], []
+    means, sigmas, derived, inputs, innovations, statuses, suspects = [], [], [], [], [], [], []
     for dt_s, row in zip(steps_s, readings, strict=True):
         if dt_s < 0:
             estimator.stand_down()
             estimator.forget_innovations()
-        statuses.append(estimator.step(dt_s, row) if dt_s >= 0 else TIME_BACKWARD | PREDICTED_ONLY)
+            statuses.append(TIME_BACKWARD | PREDICTED_ONLY | estimator.monitor.flags())
+        else:
+            statuses.append(estimator.step(dt_s, row))
         if estimator.watcher:
             estimator.watcher(statuses[-1])
         innovations.append(estimator.innovations)
+        suspects.append(estimator.monitor.suspect)
         means.append(estimator.filter.mean)
         sigmas.append(estimator.filter.sigma)
         inputs.append(estimator.inputs.step.inputs)
@@ -71,6 +77,7 @@ def _track(estimator: Estimator, steps_s: list[float], readings: list[list[float
         spreads.T,
         np.array(statuses, dtype=np.int64)[:, None],
         np.array(innovations).reshape(len(statuses), -1, 2),
+        np.array(suspects, dtype=np.int64)[:, None],
     )
 
 

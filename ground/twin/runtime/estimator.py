@@ -12,6 +12,7 @@ from sigmasat.ground.base.kept import Kept
 from sigmasat.ground.twin.filters.filter import Filter
 from sigmasat.ground.twin.filters.kinds import TWIN_FILTERS
 from sigmasat.ground.twin.runtime.inputs import Inputs
+from sigmasat.ground.twin.runtime.monitor import Monitor
 from sigmasat.shared.constants import FAULTS_TO_RESTART, HUGE
 from sigmasat.shared.status import (
     PREDICTED_ONLY,
@@ -34,6 +35,8 @@ class Estimator(ABC):
 
     def start(self) -> None:
         self.inputs = Inputs(self.design, self.board.places(self.design.inputs))
+        places = tuple(map(self.board.columns.index, self.design.channel_columns))
+        self.monitor = Monitor(places, self.design.filter.give_way)
         self._faults = 0  # in a row
         self._owed_s = 0.0  # the time of steps that were rolled back
         self.forget_innovations()
@@ -55,7 +58,7 @@ class Estimator(ABC):
             self._faults, self._owed_s = 0, 0.0
             self.filter.model.commit()
             self._report(is_step=True)
-            return status | outcome
+            return status | outcome | self.monitor.watch(self.innovations, dt_s, outcome)
         vars(self.filter).update(snapshot)
         self.forget_innovations()
         self.stand_down()
@@ -64,12 +67,13 @@ class Estimator(ABC):
         if self._faults >= FAULTS_TO_RESTART:
             self.start()
             status |= RESTARTED
-        return status | PREDICTED_ONLY | ROLLED_BACK
+        return status | PREDICTED_ONLY | ROLLED_BACK | self.monitor.flags()
 
     def adopt(self, kept: Kept, estimates: list[float]) -> None:
         """Takes a board's state, and its last estimates, which a failed step would repeat."""
         self._faults, self._owed_s = kept.whole("faults"), kept.number("owed_s")
         self.inputs.adopt(kept.below("inputs"))
+        self.monitor.adopt(kept.below("monitor"))
         self.filter.adopt(kept.below("filter"))
         first = 2 * (len(self.design.outputs) - len(self.design.reported)) - len(self.derived)
         self.derived = estimates[first : first + len(self.derived)]
@@ -112,7 +116,8 @@ class Estimator(ABC):
         self.filter.moved = None
         self._begin()
         if step.dt_s > 0.0 and not self.filter.model.still:
-            status = self.filter.predict(step)
+            self.filter.drift_scale = self.monitor.drift_scale
+            status = self.filter.predict_within_error(step)
             self.inputs.widen_for_unseen(self.filter)
         if self.watcher:
             self.predicted = (self.filter.mean, self.filter.factor())

@@ -7,16 +7,15 @@ import numpy as np
 from sigmasat.ground.base.arrays import Floats
 from sigmasat.ground.base.kept import Kept
 from sigmasat.ground.twin.runtime.estimator import Estimator, Restater
-from sigmasat.ground.twin.runtime.sensors import SensorGate
+from sigmasat.ground.twin.runtime.sensors import Sensors
 from sigmasat.shared.constants import HUGE
-from sigmasat.shared.status import PREDICTED_ONLY, READING_MISSING, READING_REJECTED, ROLLED_BACK
+from sigmasat.shared.status import ROLLED_BACK
 
 
 class ScalarEstimator(Estimator):
     def adopt(self, kept: Kept, estimates: list[float]) -> None:
         super().adopt(kept, estimates)
-        for gate in self._gates:
-            gate.adopt(kept.below("sensors"))
+        self._sensors.adopt(kept.below("sensors"))
 
     def restater(self) -> Restater:
         if not self.design.derived:
@@ -38,20 +37,11 @@ class ScalarEstimator(Estimator):
         return restate
 
     def _start_parts(self) -> None:
-        design = self.design
-        self._places = self.board.places(design.sensors)
-        self._gates = [SensorGate(k, each, design.filter) for k, each in enumerate(design.sensors)]
+        self._sensors = Sensors(self.board, self.design, self.monitor)
         self.filter.start()
 
     def _fuse(self, readings: list[float]) -> int:
-        status = PREDICTED_ONLY
-        self.innovations = []
-        for gate, place in zip(self._gates, self._places, strict=True):
-            outcome = gate.offer(self.filter, readings[place], self.inputs.step)
-            self.innovations += gate.innovation
-            status |= outcome & ~PREDICTED_ONLY
-            if not outcome & (PREDICTED_ONLY | READING_MISSING | READING_REJECTED):
-                status &= ~PREDICTED_ONLY
+        status, self.innovations = self._sensors.fuse(self.filter, readings, self.inputs.step)
         return status
 
     def _finish(self) -> int:

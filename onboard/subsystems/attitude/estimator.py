@@ -5,6 +5,7 @@ from sigmasat.onboard.maths.vectors import copy
 from sigmasat.onboard.primitives import Final, Floats, floats, sqrt
 from sigmasat.onboard.runtime.estimator import Estimator
 from sigmasat.onboard.runtime.inputs import Inputs
+from sigmasat.onboard.runtime.monitor import Monitor
 from sigmasat.onboard.subsystems.attitude.control import Control, Knowledge
 from sigmasat.onboard.subsystems.attitude.fusion import Fusion, largest_variance
 from sigmasat.onboard.subsystems.attitude.model import BIAS, NO_OFFSET, Attitude
@@ -18,12 +19,13 @@ class AttitudeEstimator(Estimator):
         self,
         estimate: Filter,
         inputs: Inputs,
+        monitor: Monitor,
         sky: Sky,
         fusion: Fusion,
         control: Control,
         first: int,
     ) -> None:
-        super().__init__(estimate, inputs, 3 * len(fusion.vectors))
+        super().__init__(estimate, inputs, monitor)
         self.sky = sky
         self.fusion = fusion
         self.control = control
@@ -57,7 +59,8 @@ class AttitudeEstimator(Estimator):
                     if vector.offset_state != NO_OFFSET:
                         self.known.field_body_nT[i] -= self.filter.mean[vector.offset_state + i]
         model: Attitude = self.filter.model  # type: ignore[assignment]
-        status |= self.fusion.fuse(self.filter, model, self.inputs.step.dt_s, self.innovations)
+        dt_s = self.inputs.step.dt_s
+        status |= self.fusion.fuse(self.filter, model, self.monitor, dt_s, self.innovations)
         return status
 
     def _finish(self) -> int:

@@ -4,6 +4,7 @@ from sigmasat.onboard.filters.filter import Filter
 from sigmasat.onboard.maths.rotation import cross, length, normalise, to_matrix
 from sigmasat.onboard.maths.vectors import copy, dot, fill
 from sigmasat.onboard.primitives import Final, Floats, floats, kept, seldom, sqrt
+from sigmasat.onboard.runtime.monitor import Monitor
 from sigmasat.onboard.subsystems.attitude.alignment import Alignment
 from sigmasat.onboard.subsystems.attitude.model import NO_OFFSET, Attitude
 from sigmasat.onboard.subsystems.attitude.vector import Vector
@@ -41,6 +42,7 @@ class Fusion:
         self.candidates = 0  # vectors of the right length, of which the first two are kept
         self.candidate_sigma_rad = floats(2)
         self.measured = floats(3)
+        self.variances = floats(3)
 
     def start(self, estimate: Filter) -> None:
         for vector in self.vectors:
@@ -48,7 +50,9 @@ class Fusion:
         self.fixed = ALL if self.tuning.initial_sigma_rad > 0.0 else NOTHING
         self._begin_anew(estimate, self.tuning.initial_sigma_rad if self.fixed else UNKNOWN_RAD)
 
-    def fuse(self, estimate: Filter, model: Attitude, dt_s: float, innovations: Floats) -> int:
+    def fuse(
+        self, estimate: Filter, model: Attitude, monitor: Monitor, dt_s: float, innovations: Floats
+    ) -> int:
         estimate.summarise()
         status = PREDICTED_ONLY
         is_lost = False
@@ -59,9 +63,11 @@ class Fusion:
                 vector.catch_up(model.rate_rad_s)
                 status |= 0 if vector.present else READING_REJECTED
                 is_lost = is_lost or vector.rejections >= self.tuning.recover_after
-        status |= self._align(estimate, model, is_lost)
+        status |= self._align(estimate, model, monitor, is_lost)
         for index, vector in enumerate(self.vectors):
             if vector.present:
+                for i in range(3):
+                    self.variances[i] = vector.variance(i) * monitor.noise_scale[3 * index + i]
                 outcome = self._fuse_vector(estimate, model, vector, innovations, 6 * index)
                 status |= outcome
                 if not outcome & READING_REJECTED:
@@ -106,7 +112,7 @@ class Fusion:
             self.candidates += 1
         return True
 
-    def _align(self, estimate: Filter, model: Attitude, is_lost: bool) -> int:
+    def _align(self, estimate: Filter, model: Attitude, monitor: Monitor, is_lost: bool) -> int:
         alignment = self.alignment
         sigma_rad = self.candidate_sigma_rad
         status = 0
@@ -117,6 +123,7 @@ class Fusion:
             sine = length(self.measured)
             cosine = dot(alignment.reference[0], alignment.reference[1])
             mismatch = abs(dot(alignment.body[0], alignment.body[1]) - cosine)
+            monitor.watch_invariant(mismatch / length(sigma_rad))
             status = WEAK_GEOMETRY if sine < PARALLEL_SINE else 0
             is_pair = not status and mismatch <= self.tuning.gate_sigma * length(sigma_rad)
         if self.fixed == ALL and largest_variance(estimate.sigma, 0) > LOOSE_RAD * LOOSE_RAD:
@@ -177,7 +184,7 @@ class Fusion:
             j = (i + 1) % 3
             k = (i + 2) % 3
             swing = abs(reference[j]) * estimate.sigma[k] + abs(reference[k]) * estimate.sigma[j]
-            sigma = sqrt(vector.variance(i) + swing * swing + floor)
+            sigma = sqrt(self.variances[i] + swing * swing + floor)
             innovations[first + 2 * i] = self.measured[i] - expected
             innovations[first + 2 * i + 1] = sigma
             is_outside = (
@@ -189,7 +196,7 @@ class Fusion:
         vector.rejections = 0
         status = 0
         for i in range(3):
-            status |= estimate.expect(i, vector.variance(i))
+            status |= estimate.expect(i, self.variances[i])
             innovations[first + 2 * i] = self.measured[i] - estimate.expected
             innovations[first + 2 * i + 1] = sqrt(estimate.innovation_variance)
             estimate.correct(innovations[first + 2 * i])

@@ -23,7 +23,7 @@ class AttitudeTuning:
 
 class Attitude(Model):
     def __init__(self, states: int) -> None:
-        super().__init__(states, 3, False)
+        super().__init__(states, 3, False, 1)
         self.tuning = AttitudeTuning()
         self.quaternion = floats(4)
         self.kept_quaternion = kept(floats(4))

@@ -49,7 +49,7 @@ class BatteryTuning:
 
 class Battery(Model):
     def __init__(self, branches: int, has_hysteresis: bool, ocv_V: Curve) -> None:
-        super().__init__(FIRST_BRANCH + branches + (1 if has_hysteresis else 0), 0, False)
+        super().__init__(FIRST_BRANCH + branches + (1 if has_hysteresis else 0), 0, False, 1)
         self.branches: Final = branches
         self.has_hysteresis: Final = has_hysteresis
         self.hysteresis: Final = FIRST_BRANCH + branches  # its state, from -1 to 1

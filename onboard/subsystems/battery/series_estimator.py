@@ -6,6 +6,7 @@ from sigmasat.onboard.maths.elementary import clamp
 from sigmasat.onboard.primitives import Final, Floats, sqrt
 from sigmasat.onboard.runtime.estimator import Estimator, all_finite
 from sigmasat.onboard.runtime.inputs import Inputs
+from sigmasat.onboard.runtime.monitor import Monitor
 from sigmasat.onboard.runtime.sensors import Sensors
 from sigmasat.onboard.subsystems.battery.series_identifier import Identifier
 from sigmasat.onboard.subsystems.battery.series_model import OCV_V, Circuit
@@ -17,12 +18,13 @@ class SeriesEstimator(Estimator):
         self,
         estimate: Filter,
         inputs: Inputs,
+        monitor: Monitor,
         sensors: Sensors,
         identifier: Identifier,
         soc_of_ocv: Curve,
         first: int,
     ) -> None:
-        super().__init__(estimate, inputs, 1)
+        super().__init__(estimate, inputs, monitor)
         self.sensors = sensors
         self.identifier = identifier
         self.soc_of_ocv = soc_of_ocv
@@ -39,7 +41,7 @@ class SeriesEstimator(Estimator):
 
     def _fuse(self, readings: Floats) -> int:
         """The first stage comes last, so that it never sees a reading that the gate rejects."""
-        status = self.sensors.fuse(self.filter, readings, self.innovations)
+        status = self.sensors.fuse(self.filter, self.monitor, readings, self.innovations)
         if status & (PREDICTED_ONLY | RECOVERED):
             self.identifier.rows = 0
             return status

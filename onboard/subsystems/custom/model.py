@@ -28,10 +28,9 @@ class Custom(Model):
     def __init__(
         self, functions: Functions, states: int, parameters: int, inputs: int, sensors: int
     ) -> None:
-        super().__init__(states, 0, False)
+        super().__init__(states, 0, False, MOST_SUBSTEPS)
         self.functions = functions
         self.tuning = CustomTuning()
-        self.substeps = 0
         self.substep_s = 0.0
         self.measured_inputs = floats(inputs)
         self.inputs = floats(inputs)  # the filter may try others than the measured ones
@@ -44,9 +43,13 @@ class Custom(Model):
         copy(self.measured_inputs, step.inputs)
         needed = step.dt_s / (SUBSTEP_SLACK * self.tuning.max_substep_s)
         self.substeps = int(min(needed, MOST_SUBSTEPS - 1.0)) + 1
-        self.substep_s = step.dt_s / self.substeps
+
+    def may_err(self, x: Floats, parameters: Floats, step: Step) -> bool:
+        """The user vouches for substeps up to max_substep_s."""
+        return step.dt_s / (SUBSTEP_SLACK * self.tuning.max_substep_s) > MOST_SUBSTEPS
 
     def prepare(self, parameters: Floats, step: Step) -> None:
+        self.substep_s = step.dt_s / self.substeps
         copy(self.parameters, parameters)
         copy(self.inputs, step.inputs)
 

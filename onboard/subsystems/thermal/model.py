@@ -10,7 +10,12 @@ from sigmasat.onboard.maths.network import NetworkSolver
 from sigmasat.onboard.maths.vectors import copy, fill
 from sigmasat.onboard.primitives import Final, Floats, Table, floats
 from sigmasat.shared.constants import STEFAN_BOLTZMANN_W_M2K4, ZERO_CELSIUS_K
-from sigmasat.shared.subsystems.thermal import THERMAL_MAX_NEWTON_STEPS, THERMAL_MAX_SUBSTEPS
+from sigmasat.shared.subsystems.thermal import (
+    THERMAL_MAX_NEWTON_STEPS,
+    THERMAL_MAX_SUBSTEPS,
+    THERMAL_SAFE_SHARE,
+    THERMAL_WARM_K,
+)
 
 STAGE = 0.2928932188134524  # 1 - 1 / sqrt(2), of a substep
 # Radiation is linearised anew until no node moves by more than this share of its temperature.
@@ -73,7 +78,7 @@ class ThermalNetwork(Model):
         linear_sensors: bool,
         solver: NetworkSolver,
     ) -> None:
-        super().__init__(len(capacity_J_K.value), 0, linear_sensors)
+        super().__init__(len(capacity_J_K.value), 0, linear_sensors, THERMAL_MAX_SUBSTEPS)
         self.capacity_J_K = capacity_J_K
         self.boundary_C = boundary_C
         self.conduction_W_K = conduction_W_K
@@ -84,7 +89,6 @@ class ThermalNetwork(Model):
         self.sensor_offset: Final = sensor_offset  # a parameter, or -1
         self.solver = solver
         self.tuning = ThermalTuning()
-        self.substeps = 0
         self.inertia_W_K = floats(self.states)  # capacity over the length of a stage
         self.anchor_K = floats(self.states)
         self.offset_K = floats(self.states + len(boundary_C.value))
@@ -95,7 +99,38 @@ class ThermalNetwork(Model):
         wanted = min(step.dt_s * self.tuning.substeps_per_s, THERMAL_MAX_SUBSTEPS - 1.0)
         self.substeps = int(wanted) + 1
 
-    def prepare(self, parameters: Floats, step: Step) -> None:
+    def may_err(self, x: Floats, parameters: Floats, step: Step) -> bool:
+        """If a substep is longer than was asked for, or nears a node's time constant."""
+        if step.dt_s * self.tuning.substeps_per_s > THERMAL_MAX_SUBSTEPS:
+            return True
+        self._evaluate(parameters, step)
+        conductance_W_K = self.heat_W
+        fill(conductance_W_K, 0.0)
+        conduction = self.conduction_W_K
+        for k in range(conduction.count):
+            conductance_W_K[conduction.node[k]] += conduction.strength.value[k]
+            conductance_W_K[conduction.other[k]] += conduction.strength.value[k]
+        for node in range(self.states):
+            self._set_offset(node, x[node])
+        radiation = self.radiation_m2
+        for k in range(radiation.count):
+            hotter_K = max(self.absolute_K[radiation.node[k]], self.absolute_K[radiation.other[k]])
+            # Even a cold node may be warm by the end of the step.
+            hotter_K = max(hotter_K, THERMAL_WARM_K)
+            slope_W_K = 4.0 * radiation.strength.value[k] * hotter_K * hotter_K * hotter_K
+            conductance_W_K[radiation.node[k]] += slope_W_K
+            conductance_W_K[radiation.other[k]] += slope_W_K
+        for node in range(self.states):
+            capacity_J_K = self.capacity_J_K.value[node]
+            if (
+                0.0
+                < THERMAL_SAFE_SHARE * capacity_J_K * self.substeps
+                < conductance_W_K[node] * step.dt_s
+            ):
+                return True
+        return False
+
+    def _evaluate(self, parameters: Floats, step: Step) -> None:
         self.capacity_J_K.evaluate(parameters, step)
         self.boundary_C.evaluate(parameters, step)
         self.conduction_W_K.strength.evaluate(parameters, step)
@@ -103,11 +138,14 @@ class ThermalNetwork(Model):
         for k in range(self.radiation_m2.count):
             self.radiation_m2.strength.value[k] *= STEFAN_BOLTZMANN_W_M2K4
         self.load_W.evaluate(parameters, step)
+        for k in range(len(self.boundary_C.value)):
+            self._set_offset(self.states + k, self.boundary_C.value[k] - self.tuning.reference_C)
+
+    def prepare(self, parameters: Floats, step: Step) -> None:
+        self._evaluate(parameters, step)
         stages_per_s = self.substeps / (STAGE * step.dt_s)
         for node in range(self.states):
             self.inertia_W_K[node] = self.capacity_J_K.value[node] * stages_per_s
-        for k in range(len(self.boundary_C.value)):
-            self._set_offset(self.states + k, self.boundary_C.value[k] - self.tuning.reference_C)
         if self.radiation_m2.count == 0:
             self._linearise()
 

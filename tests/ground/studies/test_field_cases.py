@@ -119,7 +119,7 @@ def test_an_estimate_is_held_at_its_bound_and_flagged(engine):
     columns = {"time_s": np.arange(50), "current_A": [0] * 50, "voltage_V": [4.5] * 50}
     result = sigmasat.estimate(example("battery"), columns, engine=engine)
     assert result["soc"].max() == 1.0
-    assert result["status"][-1] == Status.LIMITED
+    assert result["status"][-1] == Status.LIMITED | Status.UNTRUSTED
 
 
 @pytest.mark.parametrize("damage", ["no current", "one wild time"])

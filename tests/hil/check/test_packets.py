@@ -88,7 +88,7 @@ def test_nothing_verified_is_not_a_pass(tmp_path, mission, packets, kinds):
 
 
 def test_one_wrong_bit_of_an_estimate_is_found_beside_a_good_copy(tmp_path, mission, packets):
-    report = checked(tmp_path, mission, packets + changed(packets, "estimates", 35, flip(13)))
+    report = checked(tmp_path, mission, packets + changed(packets, "estimates", 35, flip(17)))
     first = report.first_mismatch
     assert not report.passed
     assert (first.step, first.state, first.against) == (35, "soc", "replay")
@@ -102,7 +102,7 @@ def test_a_wrong_state_is_found(tmp_path, mission, packets):
 
 def test_a_repaired_upset_is_no_mismatch(tmp_path, mission, packets):
     def flag(data):
-        data[8] |= UPSET >> 8
+        data[10] |= UPSET >> 8
 
     assert checked(tmp_path, mission, changed(packets, "estimates", 35, flag)).passed
 

@@ -35,7 +35,7 @@ class LinearTuning:
 
 class Linear(Model):
     def __init__(self, states: int, sensors: int) -> None:
-        super().__init__(states, states, False)
+        super().__init__(states, states, False, 1)
         self.tuning = LinearTuning(states, sensors)
 
     def advance(self, x: Floats, change: Floats) -> None:
@@ -70,6 +70,7 @@ class Linear(Model):
 
 
 def run_linear(engine, model, readings, sensor_sigma, initial_sigma, **filter_keys):
+    """As the textbook filter: the readings need not fit the model."""
     sensors, states = model.sense.shape
     tuning = {
         "change": model.transition - np.eye(states),
@@ -83,7 +84,7 @@ def run_linear(engine, model, readings, sensor_sigma, initial_sigma, **filter_ke
         (),
         (),
         tuple(Sensor(f"z{k}", sensor_sigma, -1e20, 1e20) for k in range(sensors)),
-        FilterSection(gate_sigma=1e6, **filter_keys).settings(states),
+        FilterSection(gate_sigma=1e6, give_way=False, **filter_keys).settings(states),
         model,
         Part("linear", "Linear", {"states": states, "sensors": sensors}, tuning),
     )

@@ -36,7 +36,7 @@ def test_a_linear_model_with_a_large_full_process_covariance_gives_the_kalman_fi
     tolerance = 1e-10 if engine == "twin" else 1e-4
     assert np.abs((result.values - means[:, :, 0]) / sigmas).max() < tolerance
     np.testing.assert_allclose(result.sigmas, sigmas, rtol=tolerance)
-    assert not result.statuses.any()
+    assert not (result.statuses & ~int(Status.UNTRUSTED)).any()
 
 
 @pytest.mark.parametrize("weights", WEIGHTS)

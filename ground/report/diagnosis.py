@@ -1,0 +1,111 @@
+"""Says why a run's estimates are in doubt, and what to look at."""
+
+from collections import Counter
+from collections.abc import Iterator
+
+import numpy as np
+
+from sigmasat.ground.base.design import Design, EstimatorDesign
+from sigmasat.ground.base.rows import Estimates, Rows
+from sigmasat.ground.report.consistency import Channel
+from sigmasat.shared.status import SET_ASIDE, STEP_INEXACT, UNTRUSTED
+
+_WHITE_CORRELATION = 0.3  # of each innovation with the last
+_LEAST_STEPS_IN_A_SIGMA = 20.0  # of float32. With fewer, rounding alone can fail the bench
+_STUCK_SHARE, _LEAST_STUCK_ROWS = 0.5, 20
+
+
+class Diagnosis:
+    def __init__(self, design: Design) -> None:
+        self._parts = [_Part(design, k) for k in range(len(design.estimators))]
+
+    def add(self, rows: Rows, estimates: Estimates) -> None:
+        for part in self._parts:
+            part.add(rows, estimates)
+
+    def findings(self) -> list[str]:
+        return [f"{part.design.name}: {each}" for part in self._parts for each in part.findings()]
+
+
+class _Part:
+    """Of one estimator."""
+
+    def __init__(self, board: Design, number: int) -> None:
+        self.design: EstimatorDesign = board.estimators[number]
+        self._columns, self._number, before = board.columns, number, board.estimators[:number]
+        self._first_channel = sum(len(each.channels) for each in before)
+        self._first_output = sum(len(each.outputs) for each in before)
+        gate_sigma = self.design.filter.gate_sigma
+        # These sum the untrusted rows alone.
+        self._channels = [Channel(x, "", gate_sigma) for x in self.design.channel_columns]
+        self._repeats = np.zeros(len(board.columns), np.int64)
+        self._suspects, self._flags = Counter[str](), Counter[int]()
+        self._rows, self._first_s = 0, 0.0
+        self._rounded: str | None = None
+
+    def add(self, rows: Rows, estimates: Estimates) -> None:
+        statuses = estimates.statuses[:, self._number]
+        doubted = statuses & UNTRUSTED != 0
+        if doubted.any():
+            if not self._flags[UNTRUSTED]:
+                self._first_s = float(rows.time_s[doubted][0])
+            places = estimates.suspects[doubted, self._number].tolist()
+            self._suspects.update(
+                self._columns[x - 1] for x in places if 0 < x <= len(self._columns)
+            )
+            self._repeats += (np.diff(rows.readings[doubted], axis=0) == 0.0).sum(axis=0)
+            for k, channel in enumerate(self._channels, start=self._first_channel):
+                channel.add(estimates.innovations[doubted, k])
+        self._rows += len(statuses)
+        for flag in (UNTRUSTED, SET_ASIDE, STEP_INEXACT):
+            self._flags[flag] += int(np.count_nonzero(statuses & flag))
+        if len(rows) and self.design.shows_states:
+            self._note_rounding(estimates)
+
+    def findings(self) -> Iterator[str]:
+        if count := self._flags[UNTRUSTED]:
+            yield (
+                f"do not trust {count:,} of {self._rows:,} rows, the first at "
+                f"{self._first_s:.13g} s. {self._cause()}"
+            )
+        if count := self._flags[STEP_INEXACT]:
+            yield (
+                f"on {count:,} rows the step was too long for the model to be followed, and the "
+                "sigmas were widened. Step more often: rows without readings will do"
+            )
+        if self._rounded:
+            yield self._rounded
+
+    def _note_rounding(self, estimates: Estimates) -> None:
+        for k, state in enumerate(self.design.states):
+            at = self._first_output + k
+            with np.errstate(all="ignore"):
+                offsets = np.abs(estimates.values[:, at] - state.reference).astype(np.float32)
+                steps = np.spacing(offsets)
+            sigmas = estimates.sigmas[:, at]
+            for row in np.flatnonzero((sigmas > 0) & (sigmas < _LEAST_STEPS_IN_A_SIGMA * steps))[
+                -1:
+            ]:
+                self._rounded = (
+                    f"a board's float32 holds {state.name} only in steps of {steps[row]:.2g}, and "
+                    f"its sigma falls to {sigmas[row]:.2g}. Rounding then adds to the error, and "
+                    "can fail the bench: estimate its offset from a nearby value instead"
+                )
+
+    def _cause(self) -> str:
+        if not self._suspects:
+            return "No one sensor stands out"
+        ((column, _),) = self._suspects.most_common(1)
+        if self._flags[SET_ASIDE]:
+            return (
+                f"{column} jumped away from the other sensors, and was set aside on "
+                f"{self._flags[SET_ASIDE]:,} rows. If it has failed, set "
+                f"telemetry.columns.{column}.off = true"
+            )
+        least = max(_STUCK_SHARE * self._flags[UNTRUSTED], _LEAST_STUCK_ROWS)
+        if self._repeats[self._columns.index(column)] > least:
+            return f"{column} mostly repeats itself: it is stuck, or coarser than its sigma says"
+        own = [each for each in self._channels if each.name == column and each.count]
+        if own and all(abs(each.lag_one) < _WHITE_CORRELATION for each in own):
+            return f"{column} scatters more than expected: its sigma, or the drift, is too small"
+        return f"The errors of {column} last from row to row. {self.design.likely_causes(column)}"

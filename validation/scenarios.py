@@ -1,0 +1,138 @@
+"""Sound runs that have a truth: from our simulator, from another one, and measured."""
+
+import tempfile
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import polars as pl
+import tomlkit
+from scipy.spatial.transform import Rotation
+
+import sigmasat
+from sigmasat.ground.base.arrays import Floats
+from sigmasat.ground.mission.readings import rows_from_columns
+from sigmasat.ground.toolchain.program import Program, make_program
+from sigmasat.ground.toolchain.replay import Replay
+from validation import battery, orbit_thermal, rod
+from validation.data import EXAMPLES, Columns, data_path, example, read_columns, simulated
+
+Result = Mapping[str, Any]
+Scorer = Callable[[Result, Columns], tuple[Floats, Floats]]  # each row's error, and its sigma
+MATTERS_DEG, MATTERS_K, MATTERS_SOC = 5.0, 2.0, 0.05
+_FACES = {"px": [1, 0, 0], "mx": [-1, 0, 0], "py": [0, 1, 0], "my": [0, -1, 0]}
+_FACES |= {"pz": [0, 0, 1], "mz": [0, 0, -1]}
+
+
+@dataclass(frozen=True)
+class Scenario:
+    name: str
+    mission: sigmasat.Mission
+    columns: Columns
+    scorers: tuple[Scorer, ...]
+    matters: float  # the least error that does
+
+    @cached_property
+    def program(self) -> Program:
+        return make_program(self.mission.design)
+
+    def run(self, changed: Columns) -> Result:
+        """In the flight code."""
+        rows = rows_from_columns(self.mission.design, self.columns | changed)
+        return Replay(self.program).process(rows).columns(self.mission.design)
+
+    def errors(self, result: Result) -> tuple[Floats, Floats]:
+        """With a row for each scorer."""
+        errors, sigmas = zip(*(each(result, self.columns) for each in self.scorers), strict=True)
+        return np.abs(errors), np.array(sigmas)
+
+
+def against(name: str, truth: str) -> Scorer:
+    return lambda result, columns: (result[name] - columns[truth], result[f"{name}_sigma"])
+
+
+def angle_to(prefix: str) -> Scorer:
+    def score(result: Result, columns: Columns) -> tuple[Floats, Floats]:
+        true = np.transpose([columns[f"{prefix}q{c}"] for c in "xyzw"])
+        known = np.isfinite(true).all(axis=1)
+        found = Rotation.from_quat(np.transpose([result[f"q{c}"] for c in "xyzw"])[known])
+        errors_deg = np.full(len(known), np.nan)
+        errors_deg[known] = np.degrees((Rotation.from_quat(true[known]).inv() * found).magnitude())
+        sigmas = [result[f"correction_{axis}_rad_sigma"] for axis in "xyz"]
+        return errors_deg, np.degrees(np.linalg.norm(sigmas, axis=0))
+
+    return score
+
+
+def mission_of(keys: Mapping[str, Any]) -> sigmasat.Mission:
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "mission.toml")
+        path.write_text(tomlkit.dumps(keys), encoding="utf-8")
+        return sigmasat.load_mission(path)
+
+
+def from_our_simulator() -> Iterator[Scenario]:
+    whole = tomlkit.loads((EXAMPLES / "cubesat.toml").read_text(encoding="utf-8")).unwrap()
+    columns = simulated(example("cubesat"))
+
+    def part(name: str) -> sigmasat.Mission:
+        return mission_of({"telemetry": whole["telemetry"], name: whole[name]})
+
+    yield Scenario(
+        "simulated attitude", part("attitude"), columns, (angle_to("true_"),), MATTERS_DEG
+    )
+    nodes = (name for name in part("thermal").outputs if name.endswith("_C"))
+    scorers = tuple(against(name, f"true_{name}") for name in nodes)
+    yield Scenario("simulated thermal", part("thermal"), columns, scorers, MATTERS_K)
+    cell, soc = example("battery"), (against("soc", "true_soc"),)
+    yield Scenario("simulated battery", cell, simulated(cell), soc, MATTERS_SOC)
+    flux = example("flux")
+    cells = (name for name in flux.outputs if name.endswith("_C"))
+    scorers = tuple(against(name, f"true_{name}") for name in cells)
+    yield Scenario("simulated flux rod", flux, simulated(flux), scorers, MATTERS_K)
+
+
+def measured() -> Iterator[Scenario]:
+    run = battery.LG_RUNS[1]
+    cell, soc = battery.cell_mission(run, 0.5), (against("soc", "soc_ref"),)
+    yield Scenario("measured LG cell", cell, battery.joined_mid_run(run, 0.9), soc, MATTERS_SOC)
+    withheld = (against("T4_C", "T4_C"),)
+    yield Scenario("measured rod", example("rod"), rod.levelled_rod(), withheld, MATTERS_K)
+    orbit, withheld = orbit_thermal.birds_orbits()[0], (against("Tpx_C", "Tpx_C"),)
+    yield Scenario("measured BIRDS-3", example("birds"), orbit, withheld, MATTERS_K)
+    imu = read_columns(data_path("attitude/imu/broad_01_undisturbed_slow_rotation_A.csv"))
+    yield Scenario("measured IMU", example("imu"), imu, (angle_to("ref_"),), MATTERS_DEG)
+
+
+def from_another_simulator() -> Iterator[Scenario]:
+    """With a plain mission: the noise of each sensor, and nothing of its other errors."""
+    diodes = [{"column": f"diode_{face}", "normal_body": n} for face, n in _FACES.items()]
+    field = {"columns": [f"mag_{axis}_nT" for axis in "xyz"], "reference": "field", "sigma": 200.0}
+    cell = tomlkit.loads((EXAMPLES / "battery.toml").read_text(encoding="utf-8")).unwrap()[
+        "battery"
+    ]
+    for flight in ("tumble", "nadir"):
+        path = data_path(f"satellite/real_{flight}.csv")
+        table = pl.read_csv(path, try_parse_dates=True, infer_schema_length=None)
+        columns = {name: table[name].to_numpy().astype(float) for name in table.columns[1:]}
+        columns["time_s"] = table["time_utc"].dt.epoch("s").to_numpy().astype(float)
+        attitude = {
+            "orbit": {"elements": str(path.with_suffix(".tle"))},
+            "gyro": {"columns": [f"gyro_{axis}_deg_s" for axis in "xyz"], "unit": "deg_s"},
+            "vectors": {
+                "field": field,
+                "sun": {"photodiodes": diodes, "reference": "sun", "sigma": 0.3},
+            },
+        }
+        mission, scorers = mission_of({"attitude": attitude}), (angle_to("true_"),)
+        yield Scenario(
+            f"other simulator, {flight} attitude", mission, columns, scorers, MATTERS_DEG
+        )
+    mission = mission_of(
+        {"battery": cell | {"capacity_Ah": 5.2, "temperature_column": "battery_C"}}
+    )
+    soc = (against("soc", "true_soc"),)
+    yield Scenario("other simulator, battery", mission, columns, soc, MATTERS_SOC)
