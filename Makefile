@@ -5,7 +5,7 @@ READY := $(VENV)/.ready
 # mypy and import-linter need the packages under their installed names.
 LINKS := build/links/sigmasat
 
-.PHONY: demo test lint board bench validate clean
+.PHONY: demo test test-long lint board bench validate clean
 
 demo: $(READY)
 	mkdir -p build
@@ -13,7 +13,10 @@ demo: $(READY)
 	@echo "The plot is build/demo.png"
 
 test: $(READY)
-	$(BIN)/pytest -n auto
+	$(BIN)/pytest -n auto -m "not long"
+
+test-long: $(READY)
+	$(BIN)/pytest -n auto -m long
 
 lint: $(READY)
 	$(BIN)/ruff check .

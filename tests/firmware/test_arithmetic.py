@@ -9,7 +9,7 @@ from firmware.image import Image
 from sigmasat.hil.bench.faults import KINDS
 from tests.support import edit_flight_code, example, lumps, mission_from
 
-pytestmark = pytest.mark.firmware
+pytestmark = [pytest.mark.firmware, pytest.mark.long]
 SHORT = {"simulation.duration_s": 150}
 SHORT_FLOATS = Image(float_bits=30)
 

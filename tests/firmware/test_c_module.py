@@ -9,7 +9,7 @@ from firmware.board import firmware_board
 from firmware.image import Image
 from tests.support import ROOT, example
 
-pytestmark = pytest.mark.firmware
+pytestmark = [pytest.mark.firmware, pytest.mark.long]
 CUBESAT = ROOT / "tests/released/cubesat_format_1.toml"
 
 

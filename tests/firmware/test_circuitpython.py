@@ -12,7 +12,7 @@ from sigmasat.hil.boards.storage import Storage
 from sigmasat.shared.protocol import APID_STEP
 from tests.support import EXAMPLES, edit_flight_code, example
 
-pytestmark = pytest.mark.firmware
+pytestmark = [pytest.mark.firmware, pytest.mark.long]
 STAND_IN = Image(like_circuitpython=True)
 SHORT = {"simulation.duration_s": 60}
 

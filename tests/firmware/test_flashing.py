@@ -15,7 +15,7 @@ from sigmasat.hil.boards.storage import Storage
 from tests.support import ROOT, edit_flight_code, example
 from validation.flashing import battery, boots_as, cuts_of_flash, cuts_of_save, flashes_in_a_row
 
-pytestmark = pytest.mark.firmware
+pytestmark = [pytest.mark.firmware, pytest.mark.long]
 WATCHED = b"import machine\nmachine.WDT(timeout=2000)\n"
 
 

@@ -34,6 +34,7 @@ def test_it_flashes_and_passes_the_bench(name, heap_kb):
 
 
 @pytest.mark.parametrize("name", ["battery", "cubesat"])
+@pytest.mark.long
 def test_it_boots_in_its_resident_size_and_12_kib(tmp_path, name):
     disk, image = tmp_path / "disk", Image()
     heap.install(
@@ -47,6 +48,7 @@ def test_it_boots_in_its_resident_size_and_12_kib(tmp_path, name):
     assert heap.boots(disk, image, heap_kb - 12) is None
 
 
+@pytest.mark.long
 def test_a_mission_that_will_not_fit_is_refused_with_what_it_needs():
     with firmware_board(heap_kb=96) as board:
         for command in (sigmasat.flash, sigmasat.run_hil):
@@ -59,6 +61,7 @@ def test_a_mission_that_will_not_fit_is_refused_with_what_it_needs():
         assert sigmasat.flash(released("cubesat"), board.port).free_heap_bytes < needed + 5000
 
 
+@pytest.mark.long
 def test_the_battery_installs_and_updates_in_an_stm32f411():
     with firmware_board(heap_kb=64, file_system="fat", disk_kb=80) as board:
         with connect(board.port) as repl:

@@ -133,6 +133,7 @@ print(bytes(flight.estimates))
     assert on_micropython(bundle, STEPS + script, "-X", "heapsize=200k") == replayed()
 
 
+@pytest.mark.long
 def test_200_soft_resets(bundle):
     (bundle / "probe.py").write_text(STEPS)
     seen = set()

@@ -26,6 +26,7 @@ def packets(path):
         at += size
 
 
+@pytest.mark.long
 def test_a_hundred_thousand_steps_over_a_damaged_link_need_no_heap_and_keep_their_bits(tmp_path):
     changes = {"simulation.duration_s": 99_999, "simulation.signals.current_A.constant": 0.0}
     mission, record = example("battery", changes), tmp_path / "run.bin"

@@ -126,6 +126,7 @@ def test_a_broken_attitude_axis_is_flagged(cubesat_flight, engine, column, facto
 
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("tier", ["native", "source"])
+@pytest.mark.long
 def test_the_bench_agrees_through_it_all_and_says_why(tmp_path, kind, tier):
     readings = three_with_a_jump(100, 200)
     for values in readings.values():
