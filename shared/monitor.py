@@ -27,8 +27,11 @@ MOST_NOISE_SCALE = 10000.0
 MOST_DRIFT_SCALE = 300.0
 # After so long without doubt a mission has proved its drifts, and returns to them sooner.
 PROVING_STEPS = 512
+PROVED_BIAS = 0.15  # more than the largest that noise alone gives among many sensors
 
 # A sensor is set aside only if it jumps by this many gates, after this many steps without doubt.
 JUMP_GATES = 1.5
 CALM_STEPS = 32
 LEAST_WITNESSES = 2
+MAYBE_ASIDE = 1  # until it has been rejected recover_after times
+ASIDE = 2

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import zip_longest
 from typing import TYPE_CHECKING, Any, TypeAlias
 
@@ -304,6 +304,11 @@ class Design:
     def names(self) -> PacketNames:
         estimators = tuple(each.name for each in self.estimators)
         return PacketNames(estimators, self.columns, self.outputs, self.tick_s)
+
+    def rigid(self) -> Design:
+        """With filters whose noise never gives way."""
+        parts = (replace(x, filter=replace(x.filter, give_way=False)) for x in self.estimators)
+        return replace(self, estimators=tuple(parts))
 
     def places(self, channels: tuple[Input, ...] | tuple[Sensor, ...]) -> tuple[int, ...]:
         """Where each channel is in a row of readings."""

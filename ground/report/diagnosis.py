@@ -99,7 +99,8 @@ class _Part:
         if self._flags[SET_ASIDE]:
             return (
                 f"{column} jumped away from the other sensors, and was set aside on "
-                f"{self._flags[SET_ASIDE]:,} rows. If it has failed, set "
+                f"{self._flags[SET_ASIDE]:,} rows. Its node may have a load that the model lacks; "
+                f"if the sensor has failed, set "
                 f"telemetry.columns.{column}.off = true"
             )
         least = max(_STUCK_SHARE * self._flags[UNTRUSTED], _LEAST_STUCK_ROWS)

@@ -29,6 +29,7 @@ class Downlink:
     hashes: set[bytes] = field(default_factory=set)
     code_ids: set[int] = field(default_factory=set)  # of its state packets
     unread_states: int = 0  # whose layout is not known
+    is_protocol_1: bool = False  # and so from a board with no monitor
     skipped_bytes: int | None = None
     # The rest is only for a table, in which NaN is an estimate that was not downlinked.
     rounding: "Rounding | None" = None

@@ -105,6 +105,7 @@ def _take(downlink: Downlink, packet: Packet, codec: PacketCodec) -> str | None:
             downlink.items.append(Item(ticks, readings, sequence=packet.sequence))
         return None
     reply = np.frombuffer(packet.data, codec.reply_layout)[0]
+    downlink.is_protocol_1 |= not len(reply["suspects"])
     with np.errstate(invalid="ignore"):  # a signalling NaN
         row = estimates_row(reply["estimates"].ravel().astype(float), reply["statuses"])
     if int(row[-1]) & HALTED:

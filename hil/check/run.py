@@ -1,5 +1,6 @@
 """Checks a recorded downlink against the replay and the twin."""
 
+from dataclasses import replace
 from pathlib import Path
 
 from sigmasat.ground.base.errors import InputError
@@ -83,6 +84,8 @@ def _read(mission: Mission, record: Record | None, path: Path) -> tuple[Flown, D
         raise InputError(f"{path}: a downlink may have at most {MOST_BYTES >> 20} MiB: split it")
     usual = flown(mission, record)
     if packets := read_packets(usual, data):
+        if packets.is_protocol_1 and not record:
+            return flown(replace(mission, design=mission.design.rigid()), None), packets
         return _by_hash(usual, packets.hashes), packets
     try:
         near, table = read_table(mission, path)

@@ -118,16 +118,18 @@ class Filter:
         """Doubles them until that changes the mean little. Returns the last change, in sigmas."""
         model = self.model
         least = model.substeps
-        model.substeps = min(least, model.most_substeps // 2)
+        # Not half of the most, which may be unstable where the most is not.
+        model.substeps = min(least, model.most_substeps - model.most_substeps // 8)
         self._advance_mean(step, self.centre)
         error = 0.0
         for _ in range(MOST_DOUBLINGS):
             coarse = model.substeps
             model.substeps = min(2 * coarse, model.most_substeps)
             self._advance_mean(step, self.plus)
+            gain = coarse / (model.substeps - coarse)  # as for a method of the first order
             error = 0.0
             for i in range(len(self.step_error)):
-                self.step_error[i] = abs(self.plus[i] - self.centre[i])
+                self.step_error[i] = gain * abs(self.plus[i] - self.centre[i])
                 drift = self.space.drift_sigma(i, 0.0, step.dt_s)
                 rounding = ROUNDING_SHARE * (abs(self.mean[i]) + abs(self.plus[i])) + 1.0 / HUGE
                 error = max(error, self.step_error[i] / max(self.sigma[i], max(drift, rounding)))

@@ -3,6 +3,7 @@
 from sigmasat.onboard.maths.elementary import clamp
 from sigmasat.onboard.primitives import Final, Floats, Table, floats, ints, kept, seldom
 from sigmasat.shared.monitor import (
+    ASIDE,
     BIAS_LIMIT,
     BIAS_READINGS,
     BIAS_ROOM,
@@ -15,6 +16,7 @@ from sigmasat.shared.monitor import (
     MOST_NOISE_SCALE,
     NOISE_RATE,
     NOISE_SCALE_LIMIT,
+    PROVED_BIAS,
     PROVING_STEPS,
     SIZE_LIMIT,
     SIZE_READINGS,
@@ -22,7 +24,7 @@ from sigmasat.shared.monitor import (
     USUAL_BIAS,
     USUAL_SIZE,
 )
-from sigmasat.shared.status import RECOVERED, SET_ASIDE, UNTRUSTED, WEAK_GEOMETRY
+from sigmasat.shared.status import RECOVERED, UNTRUSTED, WEAK_GEOMETRY
 
 
 class MonitorTuning:
@@ -82,7 +84,7 @@ class Monitor:
             excess = most_bias - USUAL_BIAS - BIAS_ROOM / self.drift_scale
             if self.is_proved:
                 caution *= max(1.0 - most_bias / (USUAL_BIAS + BIAS_ROOM), 0.0)
-                excess -= caution * (1.0 - 1.0 / self.drift_scale)
+                excess -= (PROVED_BIAS + caution) * (1.0 - 1.0 / self.drift_scale)
             if is_unsettled:
                 excess = -1.0
             self.drift_scale = self._scaled(self.drift_scale, DRIFT_RATE * excess, MOST_DRIFT_SCALE)
@@ -110,7 +112,7 @@ class Monitor:
         for k in range(len(self.reading)):
             score = max(self.size[k] / SIZE_LIMIT, abs(self.bias[k]) / BIAS_LIMIT)
             score = max(score, self.noise_scale[k] / NOISE_SCALE_LIMIT)
-            if status & SET_ASIDE and self.is_aside[k]:
+            if self.is_aside[k] == ASIDE:
                 score = MOST_NOISE_SCALE
             if score > worst:
                 worst = score
@@ -137,3 +139,4 @@ class Monitor:
         self.noise_scale[k] = 1.0
         self.idle_s[k] = 0.0
         self.is_aside[k] = 0
+        self.invariant_size = 0.0  # which may have needed this sensor

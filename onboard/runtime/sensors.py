@@ -4,7 +4,15 @@ from sigmasat.onboard.filters.filter import Filter
 from sigmasat.onboard.primitives import Final, Floats, Table, floats, ints, kept, seldom, sqrt
 from sigmasat.onboard.runtime.monitor import Monitor
 from sigmasat.shared.constants import HUGE
-from sigmasat.shared.monitor import CALM_STEPS, DOUBT_STEPS, JUMP_GATES, LEAST_WITNESSES, SIZE_LIMIT
+from sigmasat.shared.monitor import (
+    ASIDE,
+    CALM_STEPS,
+    DOUBT_STEPS,
+    JUMP_GATES,
+    LEAST_WITNESSES,
+    MAYBE_ASIDE,
+    SIZE_LIMIT,
+)
 from sigmasat.shared.status import (
     PREDICTED_ONLY,
     READING_MISSING,
@@ -112,11 +120,12 @@ class Sensors:
                 JUMP_GATES * JUMP_GATES * self.tuning.gate_squared * estimate.innovation_variance
             )
             if monitor.calm_steps >= CALM_STEPS and innovation * innovation > least:
-                monitor.is_aside[k] = 1
+                monitor.is_aside[k] = MAYBE_ASIDE
         self.rejections[k] = min(self.rejections[k] + 1, self.tuning.recover_after)
         if self.rejections[k] < self.tuning.recover_after:
             return READING_REJECTED
         if monitor.is_aside[k] and self._others_agree(monitor, k):
+            monitor.is_aside[k] = ASIDE
             return READING_REJECTED | SET_ASIDE
         # Sensors that recover from one jump do so within recover_after steps of each other.
         if 0 < self.probation <= DOUBT_STEPS and estimate.size > estimate.states:

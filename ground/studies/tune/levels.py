@@ -82,9 +82,7 @@ class Trials:
         if not gated:
             section = _changed(section, ("filter", "gate_sigma"), _OPEN_GATE_SIGMA)
         # A filter that gave way would hide how wrong a level is.
-        design = section.design(self._name)
-        rigid = replace(design, filter=replace(design.filter, give_way=False))
-        alone = replace(self._design, estimators=(rigid,))
+        alone = replace(self._design, estimators=(section.design(self._name),)).rigid()
         with np.errstate(all="ignore"):
             return make_engine(alone, self._engine).process(rows)
 

@@ -115,12 +115,14 @@ class Filter(ABC):
         start = self.mean[:states]
         sigma = np.maximum(self.sigma, self.space.drift_sigma(self.sigma, step.dt_s))[:states]
         least = self.model.substeps(step)
-        step.substeps = min(least, most // 2)
+        # Not half of the most, which may be unstable where the most is not.
+        step.substeps = min(least, most - most // 8)
         coarse = self._advanced(self.mean[:, None].copy(), step)[:states, 0]
         while True:
             fewer, step.substeps = step.substeps, min(2 * step.substeps, most)
             fine = self._advanced(self.mean[:, None].copy(), step)[:states, 0]
-            errors, coarse = np.abs(fine - coarse), fine
+            gain = fewer / (step.substeps - fewer)  # as for a method of the first order
+            errors, coarse = gain * np.abs(fine - coarse), fine
             rounding = ROUNDING_SHARE * (np.abs(start) + np.abs(fine - start)) + 1.0 / HUGE
             worst = float((errors / np.maximum(sigma, rounding)).max())
             if worst <= STEP_ERROR_SHARE:

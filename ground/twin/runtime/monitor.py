@@ -4,7 +4,7 @@ from dataclasses import dataclass, fields
 
 from sigmasat.ground.base.kept import Kept
 from sigmasat.shared import monitor as limits
-from sigmasat.shared.status import RECOVERED, SET_ASIDE, UNTRUSTED, WEAK_GEOMETRY
+from sigmasat.shared.status import RECOVERED, UNTRUSTED, WEAK_GEOMETRY
 
 
 @dataclass
@@ -59,7 +59,8 @@ class Monitor:
             sigma = innovations[2 * k + 1]
             record.idle_s = 0.0 if sigma else record.idle_s + dt_s
             if record.idle_s > limits.IDLE_S:
-                self.records[k] = Record()
+                # The invariant may have needed this sensor.
+                self.records[k], self._invariant_size = Record(), 0.0
             elif sigma and not record.is_aside:
                 self._learn(record, innovations[2 * k] / sigma, is_unsettled)
                 heard.append(record)
@@ -69,7 +70,7 @@ class Monitor:
             if self._is_proved:
                 caution = max(1.0 - max(each.size for each in heard), 0.0)
                 caution *= max(1.0 - bias / (limits.USUAL_BIAS + limits.BIAS_ROOM), 0.0)
-                allowed += caution * (1.0 - 1.0 / self.drift_scale)
+                allowed += (limits.PROVED_BIAS + caution) * (1.0 - 1.0 / self.drift_scale)
             excess = -1.0 if is_unsettled else bias - allowed
             grown = self.drift_scale * (1.0 + limits.DRIFT_RATE * excess)
             self.drift_scale = min(max(grown, 1.0), limits.MOST_DRIFT_SCALE)
@@ -91,7 +92,7 @@ class Monitor:
 
     def _judge(self, status: int) -> int:
         scores = [
-            limits.MOST_NOISE_SCALE if each.is_aside and status & SET_ASIDE else each.score
+            limits.MOST_NOISE_SCALE if each.is_aside == limits.ASIDE else each.score
             for each in self.records
         ]
         worst = max(scores, default=0.0)

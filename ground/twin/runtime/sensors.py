@@ -9,7 +9,15 @@ from sigmasat.ground.twin.filters.filter import Filter
 from sigmasat.ground.twin.runtime.inputs import valid_range
 from sigmasat.ground.twin.runtime.monitor import Monitor
 from sigmasat.shared.constants import HUGE
-from sigmasat.shared.monitor import CALM_STEPS, DOUBT_STEPS, JUMP_GATES, LEAST_WITNESSES, SIZE_LIMIT
+from sigmasat.shared.monitor import (
+    ASIDE,
+    CALM_STEPS,
+    DOUBT_STEPS,
+    JUMP_GATES,
+    LEAST_WITNESSES,
+    MAYBE_ASIDE,
+    SIZE_LIMIT,
+)
 from sigmasat.shared.status import (
     PREDICTED_ONLY,
     READING_MISSING,
@@ -54,11 +62,12 @@ class Sensors:
         if not gate.rejections and self._witnesses[k] >= LEAST_WITNESSES:
             has_jumped = abs(innovation) > JUMP_GATES * self.settings.gate_sigma * sigma
             if has_jumped and self.monitor.calm_steps >= CALM_STEPS:
-                record.is_aside = True
+                record.is_aside = MAYBE_ASIDE
         gate.rejections = min(gate.rejections + 1, self.settings.recover_after)
         if gate.rejections < self.settings.recover_after:
             return READING_REJECTED
         if record.is_aside and self._others_agree(k):
+            record.is_aside = ASIDE
             return READING_REJECTED | SET_ASIDE
         # Sensors that recover from one jump do so within recover_after steps of each other.
         if 0 < self._probation <= DOUBT_STEPS and estimate.space.slots:
@@ -127,6 +136,6 @@ class SensorGate:
             innovation = value - estimate.expected
         elif self._repeats > 1:
             self._pull += innovation * (1.0 - variance / estimate.innovation_variance)
-        self.rejections, record.is_aside = 0, False
+        self.rejections, record.is_aside = 0, 0
         estimate.correct(innovation)
         return status

@@ -195,3 +195,27 @@ def test_run_ends_with_the_cause(tmp_path, keys, readings, words):
     done = command("run", mission.path, tmp_path / "in.csv", "-o", tmp_path / "out.csv")
     assert done.returncode == 0
     assert words in done.stderr.splitlines()[-1] if words else not done.stderr
+
+
+def test_the_flag_stays_up_between_the_readings_of_a_slow_sensor(tmp_path, engine):
+    readings = {f"{x}_C": 20.0 + noise(3000, 0.1, seed) for seed, x in enumerate("abc")}
+    readings["b_C"] = np.where(np.arange(3000) % 200, np.nan, 20.0 + 8.0 * (np.arange(3000) > 100))
+    result = run_of(tmp_path, lumps(3, links=LINKED), readings, engine)
+    assert flagged(result, Status.SET_ASIDE)[2000] and flagged(result)[2000:].all()
+
+
+def test_the_flag_falls_after_a_fault_though_the_drift_is_0(tmp_path):
+    readings = {f"{x}_C": 20.0 + noise(12_000, 0.1, seed) for seed, x in enumerate("abc")}
+    readings["b_C"][2000:2600] += 0.3
+    keys = lumps(3, links=LINKED, drift_K_per_root_s=0.0)
+    result = run_of(tmp_path, keys, readings, "flight")
+    assert flagged(result)[2500] and not flagged(result)[7000:].any()
+
+
+def test_the_flag_falls_once_a_bad_vector_has_long_been_silent():
+    mission = example("cubesat", {"simulation.duration_s": 16_000})
+    columns = sigmasat.simulate(mission)
+    columns["sun_y"][100:300] *= -1.0
+    columns["sun_y"][300:] = np.nan
+    result = sigmasat.estimate(mission, columns, engine="flight")
+    assert flagged(result)[299] and not flagged(result)[-100:].any()

@@ -87,3 +87,11 @@ def test_the_flight_ekf_is_as_good_as_the_ukf_near_the_end_of_float32(tmp_path):
     assert errors["ekf"] < 1.3 * errors["ukf"] < 1.0
     (doubt,) = sigmasat.run(mission, tmp_path / "in.csv", tmp_path / "out.csv").doubts
     assert "float32 holds x only in steps of 0.5" in doubt
+
+
+def test_a_gap_that_the_substeps_just_cover_keeps_its_sigma(tmp_path, engine):
+    lag = COAST.replace("(x.v + 0.5 * change.v) * dt_s", "(5.0 - x.x) * dt_s")
+    mission = custom(tmp_path, lag, 0.0, 0.0, max_substep_s=1.0)
+    columns = {"time_s": [0.0, 100.0], "seen": [0.0, np.nan]}
+    result = sigmasat.estimate(mission, columns, engine=engine)
+    assert result["x"][1] == pytest.approx(5.0) and result["x_sigma"][1] < 0.01
