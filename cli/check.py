@@ -53,6 +53,7 @@ def check(
             print(span)
         if len(found.spans) > _MOST_SPANS:
             print(f"and {len(found.spans) - _MOST_SPANS} more spans, which --json lists")
+    printing.end_with(found.concerns, found.steps_verified)
     if not found.passed:
         raise typer.Exit(EXIT_FAILED)
 

@@ -75,8 +75,8 @@ def hil(
             watchdog=watchdog,
             drive=drive,
         )
-    printing.warn_of_flags(found.flags, found.steps)
     printing.show(found if as_json else _readable(vars(found), found.checks), as_json)
+    printing.end_with(found.concerns, found.steps)
     if not found.passed:
         raise typer.Exit(EXIT_FAILED)
 

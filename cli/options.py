@@ -8,6 +8,7 @@ from typing import Annotated
 import typer
 
 import sigmasat
+from sigmasat.cli import printing
 
 EXIT_FAILED = 1
 EXIT_BAD_INPUT = 2
@@ -47,7 +48,9 @@ Settings = Annotated[
 def load(path: Path, settings: list[str] | None) -> sigmasat.Mission:
     from sigmasat.ground.mission.overrides import parse_assignments
 
-    return sigmasat.load_mission(path, parse_assignments(settings or []))
+    mission = sigmasat.load_mission(path, parse_assignments(settings or []))
+    printing.warn_of(mission.warnings)
+    return mission
 
 
 def load_flown(

@@ -5,7 +5,7 @@ from __future__ import annotations
 import dataclasses
 import json
 import sys
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from sigmasat.ground.report.summary import RunReport
 
 _PLAIN_PROGRESS_LINES = 5
-_NOT_LISTED = ("flags", "warnings")
+_NOT_LISTED = ("flags", "warnings", "concerns")
 
 
 def show(report: Any, as_json: bool) -> None:
@@ -34,27 +34,24 @@ def show(report: Any, as_json: bool) -> None:
 
 
 def warn(report: RunReport) -> None:
-    warn_of(report.warnings)
-    warn_of_flags(report.flags, report.rows)
-    for estimator, groups in report.undetermined.items():
-        alone = [group[0] for group in groups if len(group) == 1]
-        causes = [f"cannot determine {', '.join(alone)}"] if alone else []
-        causes += [f"cannot tell {' and '.join(each)} apart" for each in groups if len(each) > 1]
-        for cause in causes:
-            print(f"warning: {estimator}: these readings {cause}", file=sys.stderr)
-    warn_of(report.doubts)
+    end_with([*report.warnings, *report.concerns], report.rows, report.notes)
+
+
+def end_with(concerns: Sequence[str], rows: int, notes: Sequence[str] = ()) -> None:
+    """The verdict on the estimates. A badly tuned filter can still pass a comparison."""
+    from sigmasat.ground.report.summary import headline
+
+    sys.stdout.flush()
+    for note in notes:
+        print(f"note: {note}", file=sys.stderr)
+    warn_of(concerns)
+    if rows:
+        print(f"{headline(len(concerns))} in {rows:,} rows of estimates.", file=sys.stderr)
 
 
 def warn_of(warnings: Iterable[str]) -> None:
     for warning in warnings:
         print(f"warning: {warning}", file=sys.stderr)
-
-
-def warn_of_flags(flags: dict[str, dict[str, int]], rows: int) -> None:
-    for estimator, counts in flags.items():
-        if counts:
-            listed = ", ".join(f"{flag} on {count}" for flag, count in counts.items())
-            print(f"warning: {estimator}: {listed} of {rows} rows", file=sys.stderr)
 
 
 @contextmanager

@@ -1,5 +1,6 @@
 """What the HTML pages of the bench and of a downlink's check share."""
 
+from collections.abc import Iterable
 from pathlib import Path
 from xml.etree.ElementTree import Element
 
@@ -27,11 +28,11 @@ def write_comparison_page(
     write_page(path, verdict, parts, axis_note(history))
 
 
-def filter_health(history: History, whose: str) -> list[Element | None]:
+def filter_health(history: History, concerns: Iterable[str], whose: str) -> list[Element | None]:
     if not history.bins.rows:
         return []
     note = "A board can pass and still run a badly tuned filter. " + health.summary(history)
-    found = tag("ul", *(tag("li", each) for each in health.concerns(history)))
+    found = tag("ul", *(tag("li", each) for each in concerns))
     return [section("Health of the filter", note, found), *evidence(history, whose, "the twin's")]
 
 
@@ -56,6 +57,7 @@ def against_twin(history: History, report: object) -> Element:
         "flags",
         "checks",
         "warnings",
+        "concerns",
         "spans",
         "trace",
         "unexpected_resets",

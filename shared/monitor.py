@@ -4,10 +4,13 @@ A ratio is an innovation over its sigma. Its size is a running mean of its squar
 running mean of itself.
 """
 
+from sigmasat.shared.constants import HUGE
+
 LARGEST_RATIO = 3.0  # so that a wild reading counts as no more than a bad one
 SIZE_READINGS = 32.0
 BIAS_READINGS = 128.0
 IDLE_S = 7200.0  # longer than any eclipse. After this a silent sensor's record is cleared
+SWITCHED_OFF = -2.0 * HUGE  # in place of a reading. It counts as missing, and clears the record
 
 # Past any of these, the estimate is not trusted.
 SIZE_LIMIT = 3.5

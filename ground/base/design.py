@@ -21,8 +21,9 @@ if TYPE_CHECKING:
 
 # The readings that give the board its UTC: days since 2000-01-01, and seconds in the day.
 CLOCK_COLUMNS = ("utc_day", "utc_s")
-# Before a quantity's name, for its simulated truth.
+# Before a quantity's name, for its truth.
 TRUE_PREFIX = "true_"
+LEAST_STEPS_IN_A_SIGMA = 20.0  # of float32. With fewer, rounding alone can fail the bench
 _MOST_NAMED_INPUTS = 3
 
 Range: TypeAlias = tuple[float, float]
@@ -158,6 +159,9 @@ class EstimatorDesign:
     needs_clock: bool = False
     # The keys of its section that, if changed, would change what its states' values mean.
     basis: Mapping[str, object] = field(default_factory=dict)
+    warnings: tuple[str, ...] = ()  # about the mission itself
+    # Its parameters are estimated unasked, so it is no fault if a run cannot determine one.
+    has_spare_parameters: bool = False
     commands: tuple[str, ...] = ()  # the outputs that act on the plant
     fleeting_inputs: str = ""  # what a user calls its inputs, if their last values are no forecast
     # Each is made from the board's design, this one, and the name of the telemetry's source.
@@ -193,6 +197,20 @@ class EstimatorDesign:
         shown = self.states if self.shows_states else ()
         named = (each.name for group in (shown, self.estimated, self.derived) for each in group)
         return (*named, *self.reported)
+
+    @property
+    def column_groups(self) -> list[list[str]]:
+        """Its columns, in groups that may share one mistake or be swapped for each other."""
+        groups: dict[object, list[str]] = {}
+        for each in (*self.inputs, *self.sensors):
+            assert isinstance(each, Input | Sensor)
+            groups.setdefault((type(each), each.unit), []).append(each.column)
+        return list(groups.values())
+
+    @property
+    def lively_columns(self) -> tuple[str, ...]:
+        """Those that change on nearly every row, unless they have failed."""
+        return ()
 
     def likely_causes(self, column: str) -> str:
         """What to look at when this sensor keeps disagreeing with the model."""

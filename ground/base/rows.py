@@ -20,7 +20,7 @@ class Rows:
     time_s: Floats
     ticks: Ints  # since the first row
     readings: Floats  # a column for each of the design's readings; NaN is missing
-    truth: Floats | None = None  # if simulated: a column for each output, NaN where it has none
+    truth: Floats | None = None  # if known: a column for each output, NaN where it has none
     unix_s: Floats | None = None  # if the UTC is known
     is_dated: bool = False  # the file's times were dates, and `time_s` is Unix time
 

@@ -1,6 +1,7 @@
 """A whole mission file, and the one list of subsystems."""
 
 from collections import Counter
+from dataclasses import replace
 from typing import Annotated
 
 from pydantic import Field
@@ -44,7 +45,7 @@ class Document(Section):
     def design(self, as_plant: bool = False, near_unix_s: float | None = None) -> Design:
         near_unix_s = near_unix_s or self.telemetry.start_utc
         estimators = tuple(
-            _design(name, each.near(near_unix_s), as_plant)
+            self._with_ranges(_design(name, each.near(near_unix_s), as_plant))
             for name, each in self.sections().items()
         )
         if not estimators:
@@ -64,6 +65,11 @@ class Document(Section):
                 raise KeyProblem("the mission", f"has two outputs named {name}: rename one")
         return design
 
+    def _with_ranges(self, design: EstimatorDesign) -> EstimatorDesign:
+        given = self.telemetry.columns
+        inputs = (given[x.column].narrowed(x) if x.column in given else x for x in design.inputs)
+        return replace(design, inputs=tuple(inputs))
+
     def _readings(self, estimators: tuple[EstimatorDesign, ...]) -> tuple[Reading, ...]:
         optional: dict[str, bool] = {}
         for estimator in estimators:
@@ -74,6 +80,11 @@ class Document(Section):
         for column in sorted(given.keys() - optional.keys())[:1]:
             cause = f"no estimator reads it; they read {', '.join(optional)}"
             raise KeyProblem(f"telemetry.columns.{column}", cause)
+        inputs = {channel.column for each in estimators for channel in each.inputs}
+        for column in sorted(given.keys() - inputs):
+            if (given[column].min, given[column].max) != (None, None):
+                cause = "min and max are for an input: a sensor's range is among its own keys"
+                raise KeyProblem(f"telemetry.columns.{column}", cause)
         channels = (
             c for each in estimators for group in (each.inputs, each.sensors) for c in group
         )

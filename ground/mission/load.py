@@ -30,7 +30,7 @@ from sigmasat.ground.subsystems.section import EstimatorSection
 
 @dataclass(frozen=True)
 class Mission:
-    """A validated mission. `path`, `columns` and `outputs` are public; the rest is not."""
+    """A validated mission. Only `path`, `columns`, `outputs` and `warnings` are public."""
 
     path: Path
     keys: dict[str, Any] = field(repr=False)
@@ -48,6 +48,12 @@ class Mission:
     def outputs(self) -> tuple[str, ...]:
         """The names of its estimates."""
         return self.design.outputs
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """What is allowed, but will not work well."""
+        found = ((each.name, x) for each in self.design.estimators for x in each.warnings)
+        return tuple(f"{self.path}: {name}.{warning}" for name, warning in found)
 
     def files(self) -> list[Path]:
         sections = self.document.sections().values()

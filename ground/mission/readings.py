@@ -1,6 +1,7 @@
 """Turns a telemetry file, or columns in memory, into the rows that a mission needs."""
 
 from collections.abc import Iterator, Mapping
+from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -9,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sigmasat.ground.base.arrays import Floats
-from sigmasat.ground.base.design import Design, Reading
+from sigmasat.ground.base.design import TRUE_PREFIX, Design, Reading
 from sigmasat.ground.base.errors import InputError
 from sigmasat.ground.base.files import PathLike
 from sigmasat.ground.base.rows import BLOCK_ROWS, Rows, TelemetryCheck, Ticker
@@ -20,6 +21,7 @@ from sigmasat.ground.mission.signs import Signs, converted, negative_rows
 from sigmasat.ground.mission.stray_rows import StrayRows
 from sigmasat.ground.mission.telemetry_keys import column_key
 from sigmasat.ground.mission.time_column import TimeColumn, in_seconds
+from sigmasat.ground.mission.truth_columns import TruthColumns
 from sigmasat.ground.mission.unit_check import check_unit
 from sigmasat.ground.tables import TableReader, reading_table
 from sigmasat.ground.tables.time_check import TimeCheck
@@ -32,12 +34,19 @@ def read_telemetry(
     ticker: Ticker | None = None,
     warnings: list[str] | None = None,
     block_rows: int = BLOCK_ROWS,
+    with_truth: bool = False,
 ) -> Iterator[Rows]:
     """A `ticker` from an earlier file carries its clock on. `warnings` is filled by the end."""
     ticker, checks = ticker or Ticker(design), _checks(design, str(path))
     warnings = [] if warnings is None else warnings
-    with reading_table(path, design.file) as table:
-        columns = TelemetryColumns(design, table, warnings)
+    with ExitStack() as stack:
+        table = stack.enter_context(reading_table(path, design.file))
+        columns, truth = TelemetryColumns(design, table, warnings), None
+        # A pipe cannot be read twice.
+        if with_truth and path.is_file() and any(x.startswith(TRUE_PREFIX) for x in table.header):
+            again = stack.enter_context(reading_table(path, design.file))
+            TelemetryColumns(design, again, [])  # which finds the same header
+            truth = TruthColumns(design, again, warnings)
         name, is_dated = columns.time.name, columns.time.is_dated
         times, strays = TimeCheck(design, str(path), name), StrayRows(design, str(path), name)
         bursts = Bursts(design)
@@ -48,7 +57,7 @@ def read_telemetry(
             rows = ticker.rows(time_s, readings, lambda k: f"{path}:{lines[k]}", is_dated)  # noqa: B023
             for check in checks:
                 check.add(rows)
-            yield replace(rows, is_dated=is_dated)
+            yield replace(rows, is_dated=is_dated, truth=truth.at(lines) if truth else None)
         warnings += strays.warnings() + times.warnings() + bursts.warnings(str(path))
         warnings += [each for check in checks for each in check.warnings()]
 

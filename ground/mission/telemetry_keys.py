@@ -2,11 +2,12 @@
 
 import io
 import re
+from dataclasses import replace
 from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, Field, PlainValidator
 
-from sigmasat.ground.base.design import FileFormat, Reading
+from sigmasat.ground.base.design import FileFormat, Input, Reading
 from sigmasat.ground.base.schema import Column, KeyProblem, Real, Section
 from sigmasat.ground.base.utc import parse_utc
 from sigmasat.ground.tables.units import UNITS, converts, unit_named, unit_of_name
@@ -63,6 +64,8 @@ class ColumnSection(Section):
     per_count: Real = 0.001
     at_zero_count: Real = 0.0
     off: bool = False
+    min: Real | None = None
+    max: Real | None = None
     signed_bits: Annotated[int, Field(ge=2, le=32)] | None = None
     sign_source: Source | None = None
     negative_when: list[str | int] = Field(default_factory=list)
@@ -98,6 +101,14 @@ class ColumnSection(Section):
             sign_source=self.sign_source,
             negative_when=tuple(map(str, self.negative_when)),
         )
+
+    def narrowed(self, given: Input) -> Input:
+        low = given.low if self.min is None else self.min
+        high = given.high if self.max is None else self.max
+        if low >= high:
+            raise KeyProblem(f"{column_key(given.column)}.min", f"must be below {high:g}")
+        initial = min(max(given.initial, low), high)
+        return replace(given, initial=initial, low=max(low, given.low), high=min(high, given.high))
 
     def _target(self, column: str, wanted: str | None) -> str | None:
         """The model's unit, unless `unit` leads to the name's, and `scale` goes on from there."""

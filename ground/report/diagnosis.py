@@ -5,26 +5,34 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from sigmasat.ground.base.design import Design, EstimatorDesign
+from sigmasat.ground.base.design import LEAST_STEPS_IN_A_SIGMA, Design, EstimatorDesign
 from sigmasat.ground.base.rows import Estimates, Rows
-from sigmasat.ground.report.consistency import Channel
+from sigmasat.ground.report import health
+from sigmasat.ground.report.consistency import Channel, make_channels
+from sigmasat.ground.report.remedies import Spell, remedy
+from sigmasat.ground.report.summary import FlagCounts
 from sigmasat.shared.status import SET_ASIDE, STEP_INEXACT, UNTRUSTED
 
 _WHITE_CORRELATION = 0.3  # of each innovation with the last
-_LEAST_STEPS_IN_A_SIGMA = 20.0  # of float32. With fewer, rounding alone can fail the bench
-_STUCK_SHARE, _LEAST_STUCK_ROWS = 0.5, 20
+_STUCK_SHARE, _FROZEN_SHARE, _LEAST_STUCK_ROWS = 0.5, 0.7, 20
 
 
 class Diagnosis:
     def __init__(self, design: Design) -> None:
         self._parts = [_Part(design, k) for k in range(len(design.estimators))]
+        self.flags, self._channels = FlagCounts(design), make_channels(design)
 
     def add(self, rows: Rows, estimates: Estimates) -> None:
+        self.flags.add(estimates)
+        for k, channel in enumerate(self._channels):
+            channel.add(estimates.innovations[:, k])
         for part in self._parts:
             part.add(rows, estimates)
 
-    def findings(self) -> list[str]:
-        return [f"{part.design.name}: {each}" for part in self._parts for each in part.findings()]
+    def concerns(self) -> list[str]:
+        """What the flags and the innovations show, and last the likely causes."""
+        causes = (f"{part.design.name}: {x}" for part in self._parts for x in part.findings())
+        return [*health.concerns(self.flags, self._channels), *causes]
 
 
 class _Part:
@@ -42,9 +50,11 @@ class _Part:
         self._suspects, self._flags = Counter[str](), Counter[int]()
         self._rows, self._first_s = 0, 0.0
         self._rounded: str | None = None
+        self._board, self._spell = board, Spell()
 
     def add(self, rows: Rows, estimates: Estimates) -> None:
         statuses = estimates.statuses[:, self._number]
+        self._spell.add(rows, statuses)
         doubted = statuses & UNTRUSTED != 0
         if doubted.any():
             if not self._flags[UNTRUSTED]:
@@ -63,11 +73,14 @@ class _Part:
             self._note_rounding(estimates)
 
     def findings(self) -> Iterator[str]:
+        found = remedy(self._board, self._number, self._spell)
         if count := self._flags[UNTRUSTED]:
             yield (
                 f"do not trust {count:,} of {self._rows:,} rows, the first at "
-                f"{self._first_s:.13g} s. {self._cause()}"
+                f"{self._first_s:.13g} s. {found or self._cause()}"
             )
+        elif found:
+            yield f"many readings were rejected. {found}"
         if count := self._flags[STEP_INEXACT]:
             yield (
                 f"on {count:,} rows the step was too long for the model to be followed, and the "
@@ -83,7 +96,7 @@ class _Part:
                 offsets = np.abs(estimates.values[:, at] - state.reference).astype(np.float32)
                 steps = np.spacing(offsets)
             sigmas = estimates.sigmas[:, at]
-            for row in np.flatnonzero((sigmas > 0) & (sigmas < _LEAST_STEPS_IN_A_SIGMA * steps))[
+            for row in np.flatnonzero((sigmas > 0) & (sigmas < LEAST_STEPS_IN_A_SIGMA * steps))[
                 -1:
             ]:
                 self._rounded = (
@@ -93,6 +106,10 @@ class _Part:
                 )
 
     def _cause(self) -> str:
+        least = max(_FROZEN_SHARE * self._flags[UNTRUSTED], _LEAST_STUCK_ROWS)
+        for column in self.design.lively_columns:
+            if self._repeats[self._columns.index(column)] > least:
+                return f"{column} does not change on most of them: it may be dead or stuck"
         if not self._suspects:
             return "No one sensor stands out"
         ((column, _),) = self._suspects.most_common(1)

@@ -2,7 +2,10 @@
 
 from collections.abc import Iterator
 
+from sigmasat.ground.base.design import Design
+from sigmasat.ground.report.consistency import Channel
 from sigmasat.ground.report.history import History
+from sigmasat.ground.report.summary import FlagCounts
 
 # Sensors that are slower than the rows, or blind in eclipse, raise these all the time.
 ROUTINE_FLAGS = ("PREDICTED_ONLY", "READING_MISSING")
@@ -13,15 +16,15 @@ _MEANINGS = {
 }
 
 
-def concerns(history: History) -> Iterator[str]:
-    for estimator, counts in history.flags.by_estimator().items():
+def concerns(flags: FlagCounts, channels: list[Channel]) -> Iterator[str]:
+    for estimator, counts in flags.by_estimator().items():
         raised = [f"{flag} on {n:,}" for flag, n in counts.items() if flag not in ROUTINE_FLAGS]
         if raised:
-            yield f"{estimator}: {', '.join(raised)} of {history.flags.rows:,} rows."
-        if counts.get("PREDICTED_ONLY") == history.flags.rows:
+            yield f"{estimator}: {', '.join(raised)} of {flags.rows:,} rows."
+        if counts.get("PREDICTED_ONLY") == flags.rows:
             yield f"{estimator}: no reading was fused, so the estimates are only a prediction."
             continue
-        own = [each for each in history.channels if each.estimator == estimator]
+        own = [each for each in channels if each.estimator == estimator]
         if silent := [each.name for each in own if not each.count + each.gated]:
             yield f"{estimator}: there is no innovation for {', '.join(silent)}."
         for finding, meaning in _MEANINGS.items():
@@ -29,13 +32,17 @@ def concerns(history: History) -> Iterator[str]:
                 yield f"{estimator}: the innovations of {', '.join(names)} {meaning}."
 
 
-def undetermined(groups: dict[str, list[list[str]]]) -> Iterator[str]:
-    for estimator, found in groups.items():
-        if alone := [group[0] for group in found if len(group) == 1]:
-            yield f"{estimator}: these readings cannot determine {', '.join(alone)}."
-        for group in found:
+def undetermined(design: Design, groups: dict[str, list[list[str]]]) -> tuple[list[str], list[str]]:
+    """The concerns, and what is only to be noted."""
+    found, notes = list[str](), list[str]()
+    for each in design.estimators:
+        told = notes if each.has_spare_parameters else found
+        if alone := [group[0] for group in groups[each.name] if len(group) == 1]:
+            told.append(f"{each.name}: these readings cannot determine {', '.join(alone)}.")
+        for group in groups[each.name]:
             if len(group) > 1:
-                yield f"{estimator}: these readings cannot tell {' and '.join(group)} apart."
+                told.append(f"{each.name}: these readings cannot tell {' and '.join(group)} apart.")
+    return found, notes
 
 
 def summary(history: History) -> str:

@@ -9,7 +9,7 @@ from sigmasat.ground.base.design import Design
 from sigmasat.ground.base.panel import Panel
 from sigmasat.ground.base.rows import Estimates, Rows
 from sigmasat.ground.report.consistency import make_channels
-from sigmasat.ground.report.panels import make_panels
+from sigmasat.ground.report.panels import known_truths, make_panels
 from sigmasat.ground.report.summary import FlagCounts
 
 MOST_BINS = 400
@@ -47,7 +47,7 @@ class History:
         self.flags = FlagCounts(design)
         self.last: list[Panel] = []  # of the last block
         self.is_in_order = True
-        self._last_s = -np.inf
+        self._last_s, self._known = -np.inf, list[int]()
 
     def add(
         self, rows: Rows, shown: Estimates, innovations: Floats, gap: Floats | None = None
@@ -56,7 +56,10 @@ class History:
         self.flags.add(shown)
         self.is_in_order &= bool((np.diff(rows.time_s, prepend=self._last_s) >= 0.0).all())
         self._last_s = rows.time_s[-1]
-        self.last = make_panels(self.design, shown.values, shown.sigmas, rows.readings, rows.truth)
+        if not self.last:  # every block must give the same panels
+            self._known = list(known_truths(rows.truth))
+        truths = {} if rows.truth is None else {k: rows.truth[:, k] for k in self._known}
+        self.last = make_panels(self.design, shown.values, shown.sigmas, rows.readings, truths)
         missing = np.full(len(rows), np.nan)
         ratios = np.empty((len(rows), len(self.channels)))
         for k, channel in enumerate(self.channels):
@@ -65,6 +68,9 @@ class History:
         for part in ("value", "low", "high", "truth", "reading"):
             columns = (getattr(panel, part) for panel in self.last)
             ranges[part] = np.column_stack([missing if each is None else each for each in columns])
+        with np.errstate(all="ignore"):
+            ranges["error"] = ranges["value"] - ranges["truth"]
+            ranges["band"] = ranges["high"] - ranges["value"]
         blocks: dict[str, tuple[np.ufunc, Any]] = {
             "statuses": (np.bitwise_or, shown.statuses.astype(np.int64)),
             "squares": (np.add, np.nan_to_num(ratios**2)),

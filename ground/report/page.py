@@ -10,7 +10,7 @@ from xml.etree.ElementTree import Element
 from sigmasat.ground.report import health, sections
 from sigmasat.ground.report.history import History
 from sigmasat.ground.report.markup import tag, write_html
-from sigmasat.ground.report.summary import RunReport
+from sigmasat.ground.report.summary import RunReport, headline
 
 
 @dataclass(frozen=True)
@@ -57,13 +57,9 @@ def axis_note(history: History) -> str:
 
 
 def write_run_page(path: Path, subject: str, history: History, report: RunReport) -> None:
-    found = [*report.doubts, *health.concerns(history), *health.undetermined(report.undetermined)]
-    found += report.warnings
-    statement = f"{report.rows:,} rows. {health.summary(history)}"
-    if found:
-        headline = f"{len(found)} concern{'s' * (len(found) > 1)}"
-    else:
-        headline = "No concerns found"
-        statement += " There is no fault flag, undetermined parameter or warning about the file."
-    verdict = Verdict(headline, "doubt" if found else "good", subject, statement, found)
+    found = [*report.concerns[::-1], *report.warnings]
+    statement = " ".join([f"{report.rows:,} rows.", health.summary(history), *report.notes])
+    if not found:
+        statement += " There is no fault flag or warning about the file."
+    verdict = Verdict(headline(len(found)), "doubt" if found else "good", subject, statement, found)
     write_page(path, verdict, evidence(history, "the", "the filter's"), axis_note(history))

@@ -8,10 +8,13 @@ from sigmasat.ground.base.arrays import Floats
 from sigmasat.ground.base.design import Design
 from sigmasat.ground.base.panel import BAND_SIGMAS, Panel
 
+_LEAST_VISIBLE_SHARE = 0.05
+
 
 def make_panels(
-    design: Design, values: Floats, sigmas: Floats, readings: Floats, truth: Floats | None
+    design: Design, values: Floats, sigmas: Floats, readings: Floats, truths: dict[int, Floats]
 ) -> list[Panel]:
+    """`truths` is keyed by an output's place."""
     panels: list[Panel] = []
     with np.errstate(all="ignore"):  # a faulty board can send anything
         low, high = values - BAND_SIGMAS * sigmas, values + BAND_SIGMAS * sigmas
@@ -25,7 +28,7 @@ def make_panels(
                     values[:, k],
                     low[:, k],
                     high[:, k],
-                    truth=None if truth is None else truth[:, k],
+                    truth=truths.get(k),
                     reading=readings[:, design.columns.index(name)]
                     if name in design.columns
                     else None,
@@ -33,6 +36,26 @@ def make_panels(
                 )
             panels += estimator.panels(own)
     return panels
+
+
+def known_truths(truth: Floats | None) -> dict[int, Floats]:
+    columns = () if truth is None else truth.T
+    return {k: column for k, column in enumerate(columns) if np.isfinite(column).any()}
+
+
+def error_panel(panel: Panel) -> Panel:
+    """The estimate less the truth, inside its band."""
+    assert panel.truth is not None
+    with np.errstate(all="ignore"):
+        error, band = panel.value - panel.truth, panel.high - panel.value
+    return Panel(f"{panel.name} error", panel.estimator, error, -band, band, is_error=True)
+
+
+def hides_band(low: Floats, high: Floats) -> bool:
+    """Whether a band is mostly too thin to see on an axis that shows all of it."""
+    bottom, top = limits([], [low, high])
+    with np.errstate(all="ignore"):
+        return bool(np.median(high - low) < _LEAST_VISIBLE_SHARE * (top - bottom))
 
 
 def headlines(design: Design, panels: list[Panel], count: int) -> list[Panel]:

@@ -14,7 +14,14 @@ from sigmasat.ground.base.errors import InputError
 from sigmasat.ground.base.files import PathLike, replacing
 from sigmasat.ground.base.panel import Panel
 from sigmasat.ground.base.rows import Estimates, Rows
-from sigmasat.ground.report.panels import headlines, limits, make_panels
+from sigmasat.ground.report.panels import (
+    error_panel,
+    headlines,
+    hides_band,
+    known_truths,
+    limits,
+    make_panels,
+)
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -65,12 +72,12 @@ def plot_estimates(path: Path, design: Design, trace: Trace, title: str) -> None
     from matplotlib.figure import Figure
 
     series = trace.series
-    panels = make_panels(
-        design, series["values"], series["sigmas"], series["readings"], series.get("truth")
-    )
+    truths = known_truths(series.get("truth"))
+    panels = make_panels(design, series["values"], series["sigmas"], series["readings"], truths)
     if len(panels) > _MOST_PANELS:
         panels = headlines(design, panels, _CHOSEN_PANELS - (GAP in series))
         title += f"\n{len(panels)} panels chosen from {len(design.outputs)} outputs"
+    panels = [each for panel in panels for each in _with_error(panel)]
     count = len(panels) + (GAP in series)
     across = min(count, 3 if count <= _CHOSEN_PANELS else 4)
     down = math.ceil(count / across)
@@ -98,13 +105,18 @@ def save_plot(figure: Figure, path: PathLike, title: str) -> None:
         figure.savefig(draft, format=Path(path).suffix[1:].lower(), dpi=100)
 
 
+def _with_error(panel: Panel) -> list[Panel]:
+    needs_it = panel.truth is not None and hides_band(panel.low, panel.high)
+    return [panel, error_panel(panel)] if needs_it else [panel]
+
+
 def _draw(axes: Axes, minutes: Floats, panel: Panel) -> None:
     axes.fill_between(minutes, panel.low, panel.high, alpha=0.25, lw=0, label="3 sigma")
     axes.plot(minutes, panel.value, linewidth=1.0, label="estimate")
     lines = [] if panel.is_error else [panel.value]
-    if panel.truth is not None and np.isfinite(panel.truth).all():
+    if panel.truth is not None:
         lines.append(panel.truth)
-        axes.plot(minutes, panel.truth, "k--", linewidth=0.8, label="simulated truth")
+        axes.plot(minutes, panel.truth, "k--", linewidth=0.8, label="truth")
     if panel.reading is not None:
         axes.plot(minutes, panel.reading, ".", ms=1, color="0.6", zorder=1, label="reading")
     axes.set_ylim(limits(lines, [panel.value, panel.low, panel.high]))

@@ -1,6 +1,6 @@
 """The parts of a page that every command has."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from xml.etree.ElementTree import Element
 
 import numpy as np
@@ -12,7 +12,7 @@ from sigmasat.ground.report.consistency import CONFIDENCE, Channel, mean_square_
 from sigmasat.ground.report.health import ROUTINE_FLAGS
 from sigmasat.ground.report.history import History
 from sigmasat.ground.report.markup import section, table, tag
-from sigmasat.ground.report.panels import limits
+from sigmasat.ground.report.panels import hides_band, limits
 
 _WINDOWS = 40
 
@@ -29,15 +29,16 @@ def estimates(history: History, whose: str) -> Element:
     content = []
     for estimator in history.design.estimators:
         figures = (
-            _panel(history, k)
+            figure
             for k, panel in enumerate(history.last)
             if panel.estimator == estimator.name and not panel.is_parameter
+            for figure in (_panel(history, k), *_error(history, k))
         )
         content += [tag("h3", estimator.name), _charts(figures)]
-    has_truth = history.last[0].truth is not None or history.last[-1].truth is not None
+    has_truth = any(panel.truth is not None for panel in history.last)
     note = (
         f"Blue: {whose} estimate with its band of {BAND_SIGMAS:g} sigma. Grey: the reading. "
-        + "Orange: the simulated truth. " * has_truth
+        + "Orange: the truth. An error is shown where a band is too thin to see. " * has_truth
         + "Beside each name are the last value and its sigma. "
         "A wide band at the start is cut off."
     )
@@ -78,6 +79,16 @@ def _panel(history: History, k: int) -> Element:
     chart.line(*value, "value")
     last = _last(history, k)
     return chart.figure(panel.name, last[0] if panel.is_error else " ± ".join(last))
+
+
+def _error(history: History, k: int) -> Iterator[Element]:
+    error, band = history.extremes("error", k), history.extremes("band", k)[1]
+    value = history.extremes("value", k)[0]
+    if history.last[k].truth is not None and hides_band(value - band, value + band):
+        chart = Chart(history.axis(), limits([], [*error, -band, band]))
+        chart.band(-band, band, "band")
+        chart.line(*error, "value")
+        yield chart.figure(f"{history.last[k].name} error")
 
 
 def innovations(history: History, whose: str) -> Element:

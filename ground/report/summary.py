@@ -16,7 +16,12 @@ class RunReport:
     flags: dict[str, dict[str, int]]  # for each estimator, how many rows carry each flag
     undetermined: dict[str, list[list[str]]]  # for each estimator, groups of parameters
     warnings: tuple[str, ...] = ()  # about the telemetry file
-    doubts: tuple[str, ...] = ()  # why estimates are not to be trusted
+    concerns: tuple[str, ...] = ()  # about the estimates, with their likely causes
+    notes: tuple[str, ...] = ()  # what is worth knowing, and no fault
+
+
+def headline(concerns: int) -> str:
+    return f"{concerns} concern{'s' * (concerns > 1)}" if concerns else "No concerns found"
 
 
 class FlagCounts:

@@ -5,8 +5,9 @@ from collections.abc import Iterable
 from sigmasat.ground.base.design import Design
 from sigmasat.ground.base.errors import InputError
 from sigmasat.ground.base.rows import Engine, Estimates, Rows
+from sigmasat.ground.report import health
 from sigmasat.ground.report.diagnosis import Diagnosis
-from sigmasat.ground.report.summary import FlagCounts, RunReport
+from sigmasat.ground.report.summary import RunReport
 from sigmasat.ground.report.undetermined import undetermined
 from sigmasat.ground.twin.runtime.board import Twin
 from sigmasat.ground.twin.smoother import Smoother
@@ -17,13 +18,12 @@ _MOST_WITH_COVARIANCE = 5000  # at which a step takes gigabytes
 class Tracker:
     def __init__(self, design: Design, engine: str, smoothed: Iterable[Rows] | None = None) -> None:
         self._design = design
-        self._flags, self._diagnosis = FlagCounts(design), Diagnosis(design)
+        self._diagnosis = Diagnosis(design)
         self._elapsed_s = 0.0
         self.engine = make_engine(design, engine, smoothed)
 
     def process(self, rows: Rows) -> Estimates:
         estimates = self.engine.process(rows)
-        self._flags.add(estimates)
         self._diagnosis.add(rows, estimates)
         self._elapsed_s = float(rows.ticks[-1]) * self._design.tick_s
         return estimates
@@ -33,8 +33,9 @@ class Tracker:
             each.name: undetermined(each, self.engine.covariance(k), self._elapsed_s)
             for k, each in enumerate(self._design.estimators)
         }
-        doubts = tuple(self._diagnosis.findings())
-        return RunReport(self._flags.rows, self._flags.by_estimator(), groups, doubts=doubts)
+        flags, (unseen, notes) = self._diagnosis.flags, health.undetermined(self._design, groups)
+        concerns = (*unseen, *self._diagnosis.concerns())
+        return RunReport(flags.rows, flags.by_estimator(), groups, (), concerns, tuple(notes))
 
 
 def make_engine(design: Design, name: str, smoothed: Iterable[Rows] | None = None) -> Engine:

@@ -70,7 +70,8 @@ def run(
     warnings: list[str] = []
     block_rows = BLOCK_ROWS * min(max(_BLOCK_OUTPUTS // len(design.outputs), 1), 8)
     with writing_table(Path(output)) as table:
-        for rows in read_telemetry(design, Path(telemetry), None, warnings, block_rows):
+        shows = bool(plot or report)
+        for rows in read_telemetry(design, Path(telemetry), None, warnings, block_rows, shows):
             estimates = tracker.process(rows)
             columns: dict[str, Any] = estimates.columns(design, innovations)
             if engine == "flight":

@@ -12,7 +12,6 @@ from sigmasat.ground.link.packets import Packet, PacketCodec, parse_frame
 from sigmasat.ground.report.diagnosis import Diagnosis
 from sigmasat.ground.report.history import History
 from sigmasat.ground.report.plots import Trace
-from sigmasat.ground.report.summary import FlagCounts
 from sigmasat.ground.toolchain.program import Program
 from sigmasat.ground.toolchain.replay import Replay
 from sigmasat.ground.twin.runtime.board import Twin
@@ -50,7 +49,7 @@ class Loop:
         self._twin = Twin(design)
         self._replay = Replay(program) if comparison.needs_replay else None
         self.comparison = comparison
-        self.flags, self.diagnosis = FlagCounts(design), Diagnosis(design)
+        self.diagnosis = Diagnosis(design)
         self.trace, self._history = Trace(), history
         self._command_places = [design.outputs.index(name) for name in design.commands]
         self._blocks: list[Rows] = []
@@ -107,5 +106,4 @@ class Loop:
         self.trace.add(rows, board, gap=gap)
         if self._history:
             self._history.add(rows, board, twin.innovations, gap)
-        self.flags.add(board)
         self.diagnosis.add(rows, replace(board, innovations=twin.innovations))

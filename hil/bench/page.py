@@ -27,7 +27,7 @@ def write_hil_page(path: Path, subject: str, history: History, report: HilReport
         statement = (
             f"{len(failed)} of {len(report.checks)} checks failed in {report.steps:,} steps."
         )
-    parts = [against_twin(history, report), *filter_health(history, "the board's")]
+    parts = [against_twin(history, report), *filter_health(history, report.concerns, "the board's")]
     write_comparison_page(
         path, subject, history, report.verdict, statement, [*failed, *report.warnings], parts
     )

@@ -28,6 +28,7 @@ class HilReport:
     unexpected_resets: list[Reset]
     checks: dict[str, str | None]  # each that applies, and why it failed if it did
     warnings: tuple[str, ...] = ()
+    concerns: tuple[str, ...] = ()  # about the estimates, with their likely causes
 
     @property
     def verdict(self) -> str:

@@ -191,14 +191,15 @@ def run_bench(
         bit_exact=comparison.bit_exact,
         max_sigma_gap=comparison.max_sigma_gap,
         first_disagreement=comparison.first,
-        flags=bench.flags.by_estimator(),
+        flags=bench.diagnosis.flags.by_estimator(),
         link=asdict(session.link.counts) | {"resent_steps": session.resent_steps},
         health=dict(session.health),
         faults=dict(faults.injected),
         fault_seed=faults.seed if faults.rates else None,
         unexpected_resets=session.resets,
         checks=checks,
-        warnings=(*warnings, *bench.diagnosis.findings()),
+        warnings=tuple(warnings),
+        concerns=tuple(bench.diagnosis.concerns()),
     )
     return report, bench.trace
 
@@ -224,4 +225,4 @@ def _rows(
 ) -> Iterator[Rows]:
     if telemetry is None:
         return simulated_rows(mission, block_rows)
-    return read_telemetry(mission.design, Path(telemetry))
+    return read_telemetry(mission.design, Path(telemetry), with_truth=True)

@@ -26,7 +26,7 @@ def write_check_page(path: Path, subject: str, history: History, report: CheckRe
     parts = [
         _spans(report),
         against_twin(history, report),
-        *filter_health(history, "the replay's"),
+        *filter_health(history, report.concerns, "the replay's"),
     ]
     write_comparison_page(path, subject, history, report.verdict, statement, reasons, parts)
 

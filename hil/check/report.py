@@ -71,6 +71,7 @@ class CheckReport:
     warnings: list[str] = field(default_factory=list)
     replayed: str = ""  # whose code the replay ran
     undecided: bool = False  # the mismatch may not be the board's fault
+    concerns: list[str] = field(default_factory=list)  # about the estimates, with likely causes
 
     @property
     def verdict(self) -> str:

@@ -125,7 +125,7 @@ def _follow(
     follower = Follower(board, received, Judge(design, is_exact, received.rounding), found, history)
     for number, boot in enumerate(boots, start=1):
         follower.follow(number, boot)
-    found.warnings += follower.diagnosis.findings()
+    found.concerns = follower.diagnosis.concerns() if follower.diagnosis.flags.rows else []
     found.steps = sum(span.steps for span in found.spans)
     found.steps_verified = sum(span.steps for span in found.spans if span.outcome == VERIFIED)
     found.share_verified = found.steps_verified / max(found.steps, 1)

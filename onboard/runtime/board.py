@@ -5,6 +5,7 @@ from sigmasat.onboard.primitives import floats, ints, kept, matrix, seldom
 from sigmasat.onboard.runtime.clock import BACKWARD, Clock
 from sigmasat.onboard.runtime.estimator import Estimator
 from sigmasat.shared.constants import HUGE, TICKS_MASK
+from sigmasat.shared.monitor import SWITCHED_OFF
 from sigmasat.shared.protocol import (
     COUNTED_FLAGS,
     FIXED_HASH_WORDS,
@@ -111,7 +112,7 @@ class Board:
             is_given = abs(self.readings[k]) < HUGE
             self.recent_readings[row][k] = self.readings[k] if is_given else MISSING
             if self.tuning.is_off[k]:
-                self.readings[k] = MISSING
+                self.readings[k] = SWITCHED_OFF
 
 
 def _wrapped_sum(left: int, right: int) -> int:

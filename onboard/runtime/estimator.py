@@ -40,7 +40,7 @@ class Estimator:
             outcome = ROLLED_BACK
         if not outcome & ROLLED_BACK:
             self._commit(estimates, True)
-            outcome |= self.monitor.watch(self.innovations, dt_s, outcome)
+            outcome |= self.monitor.watch(readings, self.innovations, dt_s, outcome)
             return status | outcome
         fill(self.innovations, 0.0)
         self.faults += 1

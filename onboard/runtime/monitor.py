@@ -21,6 +21,7 @@ from sigmasat.shared.monitor import (
     SIZE_LIMIT,
     SIZE_READINGS,
     SIZE_ROOM,
+    SWITCHED_OFF,
     USUAL_BIAS,
     USUAL_SIZE,
 )
@@ -64,7 +65,7 @@ class Monitor:
         square = min(ratio * ratio, LARGEST_RATIO * LARGEST_RATIO)
         self.invariant_size += (square - self.invariant_size) / SIZE_READINGS
 
-    def watch(self, innovations: Floats, dt_s: float, status: int) -> int:
+    def watch(self, readings: Floats, innovations: Floats, dt_s: float, status: int) -> int:
         """Takes a committed step and its flags. Returns UNTRUSTED, or 0."""
         # Wide sigmas bend a model so that they cause bias themselves, and more noise would feed it.
         is_unsettled = status & WEAK_GEOMETRY != 0
@@ -78,7 +79,9 @@ class Monitor:
                 self._learn(k, ratio, is_unsettled)
                 most_bias = max(most_bias, abs(self.bias[k]))
                 caution = min(caution, max(1.0 - self.size[k], 0.0))
-            elif self.idle_s[k] > IDLE_S:
+            elif self.idle_s[k] > IDLE_S or (
+                self.size[k] > 0.0 and readings[self.reading[k]] == SWITCHED_OFF
+            ):
                 self._clear(k)
         if most_bias >= 0.0:
             excess = most_bias - USUAL_BIAS - BIAS_ROOM / self.drift_scale

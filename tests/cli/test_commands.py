@@ -22,7 +22,7 @@ def test_a_new_user_goes_from_init_to_a_checked_board(tmp_path):
     checked = command("hil", "battery.toml", "in.csv", "--json", "--plot", "b.svg", cwd=tmp_path)
 
     assert (ran.returncode, ran.stdout) == (0, "")
-    assert ran.stderr.startswith("warning: battery: these readings cannot determine")
+    assert ran.stderr.startswith("note: battery: these readings cannot determine")
     assert len((tmp_path / "out.csv").read_text().splitlines()) == 202
     assert (tmp_path / "a.png").read_bytes().startswith(b"\x89PNG")
     cost = json.loads(built.stdout)

@@ -12,6 +12,7 @@ from sigmasat.ground.base.panel import Panel
 from sigmasat.ground.subsystems.attitude.control import Control
 from sigmasat.ground.subsystems.attitude.panels import QUATERNION, attitude_panels
 from sigmasat.ground.subsystems.orbit.elements import Elements
+from sigmasat.shared.subsystems.attitude import SUN
 
 _POINTING = f"{TRUE_PREFIX}pointing_error_deg"
 _HEADLINES = ("rate_x_rad_s", "bias_x_rad_s")
@@ -49,6 +50,15 @@ class AttitudeDesign(EstimatorDesign):
     def channel_columns(self) -> tuple[str, ...]:
         """Channels lie along the reference frame's axes, so a vector is suspected whole."""
         return tuple(vector.columns[0] for vector in self.vectors for _ in range(3))
+
+    @property
+    def column_groups(self) -> list[list[str]]:
+        return [[each.column for each in self.inputs], *([*x.columns] for x in self.vectors)]
+
+    @property
+    def lively_columns(self) -> tuple[str, ...]:
+        fields = (x for each in self.vectors if each.source != SUN for x in each.columns)
+        return (*(each.column for each in self.inputs), *fields)
 
     def likely_causes(self, column: str) -> str:
         clock = ", and for a wrong clock, time zone or orbit" if self.elements else ""

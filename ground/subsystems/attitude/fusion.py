@@ -19,6 +19,7 @@ from sigmasat.shared.subsystems.attitude import (
     ALONG_AXIS_SHARE,
     COARSE_RAD,
     CONFIRMING_VIEWS,
+    FIELD,
     LOOSE_RAD,
     NOTHING,
     ONE_VECTOR,
@@ -97,6 +98,9 @@ class Fusion:
         # Capped, so that one wild reading is soon forgotten.
         share = dt_s / (dt_s + vector.design.disturbance_memory_s)
         vector.disturbance += share * (min(abs(mismatch), limit) ** 2 - vector.disturbance)
+        # Nothing outside a satellite disturbs the field so much, so the monitor must know.
+        if abs(mismatch) > limit and vector.design.source == FIELD:
+            self.innovations[self._vectors.index(vector), 0] = mismatch, self._sigma(vector)
         return abs(mismatch) <= limit
 
     def _align(self, vectors: list[Vector], is_lost: bool) -> int:

@@ -22,7 +22,7 @@ def attitude_panels(own: dict[str, Panel]) -> Iterator[Panel]:
     band_deg = np.linalg.norm(bands_deg, axis=1)
     whole = Panel("", "attitude", band_deg / BAND_SIGMAS, 0.0 * band_deg, band_deg, is_error=True)
     truths = [each.truth for each in parts if each.truth is not None]
-    if truths:
+    if len(truths) == len(parts):
         estimate, truth = np.transpose([each.value for each in parts]), np.transpose(truths)
         # q and -q are one attitude.
         truth = truth * np.where(np.sum(estimate * truth, axis=1) < 0.0, -1.0, 1.0)[:, None]

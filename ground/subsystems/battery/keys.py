@@ -213,6 +213,7 @@ class BatterySection(EstimatorSection):
             twin_model=twin,
             onboard_model=battery_part(circuit, table, twin.volts_per_soc),
             reported=("soh", "charge_limit_W", "discharge_limit_W"),
+            has_spare_parameters=True,
             basis=self.model_dump(include={"circuit", "cells_in_series", "cells_in_parallel"}),
         )
         return self._checked(design) if reads_voltage else design

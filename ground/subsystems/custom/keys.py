@@ -25,7 +25,7 @@ from sigmasat.ground.base.schema import (
 )
 from sigmasat.ground.subsystems.custom.model import Custom, Names
 from sigmasat.ground.subsystems.custom.parts import checked_model
-from sigmasat.ground.subsystems.custom.probing import reopening, seems_linear
+from sigmasat.ground.subsystems.custom.probing import reopening, rounding_warnings, seems_linear
 from sigmasat.ground.subsystems.section import EstimatorSection, NoiseKey
 from sigmasat.ground.tables.units import unit_of_name
 
@@ -142,7 +142,8 @@ class CustomSection(EstimatorSection):
             for state, keys, usual in found
         )
         is_linear = design.filter.kind in ("kf", "plain_kf") and seems_linear(design)
-        return replace(design, states=states, is_linear=is_linear)
+        warnings = tuple(rounding_warnings(design))
+        return replace(design, states=states, is_linear=is_linear, warnings=warnings)
 
     def noise_keys(self, design: EstimatorDesign) -> list[NoiseKey]:
         sensors, states = self.sensors.items(), self.states.items()

@@ -1,9 +1,11 @@
 """Finds out about a user's model by calling it around its prior."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from sigmasat.ground.base.arrays import Floats
-from sigmasat.ground.base.design import EstimatorDesign
+from sigmasat.ground.base.design import LEAST_STEPS_IN_A_SIGMA, EstimatorDesign
 from sigmasat.ground.base.model import Step
 from sigmasat.ground.twin.filters.space import StateSpace
 
@@ -29,6 +31,26 @@ def reopening(design: EstimatorDesign) -> Floats:
     spread = np.where(seen.any(axis=0), spreads[seen.argmax(axis=0)], spreads.max())
     per_innovation: Floats = space.initial_sigma[: space.states] / spread
     return per_innovation
+
+
+def rounding_warnings(design: EstimatorDesign) -> Iterator[str]:
+    """For a state that is known, from its prior or one reading, nearly to float32's last digit."""
+    space = StateSpace(design)
+    mean, sigma = space.prior()[0], space.initial_sigma[: space.states]
+    points = mean[:, None] + np.c_[np.zeros(space.size), np.eye(space.size, space.states) * sigma]
+    try:
+        readings = _readings(design, space, points, Step(0.0, [x.initial for x in design.inputs]))
+    except ArithmeticError:
+        return
+    seen = np.abs(readings[:, 1:] - readings[:, :1]).T / [each.sigma for each in design.sensors]
+    known = sigma / np.maximum(seen.max(axis=1), 1.0)
+    steps = np.spacing(np.abs(space.initial).astype(np.float32))
+    for k in np.flatnonzero(known < LEAST_STEPS_IN_A_SIGMA * steps)[:1]:
+        yield (
+            f"states.{design.states[k].name}: a board's float32 holds it only in steps of "
+            f"{steps[k]:.2g}, and it will be known to {known[k]:.2g} or better. Rounding then adds "
+            "to the error, and can fail the bench: estimate its offset from a nearby value instead"
+        )
 
 
 def seems_linear(design: EstimatorDesign) -> bool:

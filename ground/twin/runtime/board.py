@@ -9,6 +9,7 @@ from sigmasat.ground.base.rows import Estimates, Rows
 from sigmasat.ground.twin.runtime.clock import Clock, ticks_between
 from sigmasat.ground.twin.runtime.estimator import Estimator
 from sigmasat.ground.twin.runtime.scalar_estimator import ScalarEstimator
+from sigmasat.shared.monitor import SWITCHED_OFF
 from sigmasat.shared.status import PREDICTED_ONLY, TIME_BACKWARD
 
 
@@ -23,7 +24,7 @@ class Twin:
 
     def process(self, rows: Rows) -> Estimates:
         steps_s = [self._clock.advance(each) / self._ticks_per_s for each in rows.ticks.tolist()]
-        given = np.where(self._is_off, np.nan, rows.readings)
+        given = np.where(self._is_off, SWITCHED_OFF, rows.readings)
         readings = given.tolist()
         for estimator in self.estimators:
             estimator.look_ahead(given)

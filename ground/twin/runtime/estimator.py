@@ -58,7 +58,7 @@ class Estimator(ABC):
             self._faults, self._owed_s = 0, 0.0
             self.filter.model.commit()
             self._report(is_step=True)
-            return status | outcome | self.monitor.watch(self.innovations, dt_s, outcome)
+            return status | outcome | self.monitor.watch(readings, self.innovations, dt_s, outcome)
         vars(self.filter).update(snapshot)
         self.forget_innovations()
         self.stand_down()

@@ -51,14 +51,17 @@ class Monitor:
         square = min(abs(ratio), limits.LARGEST_RATIO) ** 2
         self._invariant_size += (square - self._invariant_size) / limits.SIZE_READINGS
 
-    def watch(self, innovations: list[float], dt_s: float, status: int) -> int:
+    def watch(
+        self, readings: list[float], innovations: list[float], dt_s: float, status: int
+    ) -> int:
         """Takes a committed step and its flags. Returns UNTRUSTED, or 0."""
         # Wide sigmas bend a model so that they cause bias themselves, and more noise would feed it.
         heard, is_unsettled = [], bool(status & WEAK_GEOMETRY)
         for k, record in enumerate(self.records):
             sigma = innovations[2 * k + 1]
             record.idle_s = 0.0 if sigma else record.idle_s + dt_s
-            if record.idle_s > limits.IDLE_S:
+            is_off = readings[self._places[k]] == limits.SWITCHED_OFF
+            if record.idle_s > limits.IDLE_S or (is_off and record.size):
                 # The invariant may have needed this sensor.
                 self.records[k], self._invariant_size = Record(), 0.0
             elif sigma and not record.is_aside:

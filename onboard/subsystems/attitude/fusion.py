@@ -14,6 +14,7 @@ from sigmasat.shared.subsystems.attitude import (
     ALONG_AXIS_SHARE,
     COARSE_RAD,
     CONFIRMING_VIEWS,
+    FIELD,
     LOOSE_RAD,
     NOTHING,
     ONE_VECTOR,
@@ -57,9 +58,9 @@ class Fusion:
         status = PREDICTED_ONLY
         is_lost = False
         self.candidates = 0
-        for vector in self.vectors:
+        for index, vector in enumerate(self.vectors):
             if vector.present:
-                vector.present = self._nominate(estimate, vector, dt_s)
+                vector.present = self._nominate(estimate, vector, dt_s, innovations, 6 * index)
                 vector.catch_up(model.rate_rad_s)
                 status |= 0 if vector.present else READING_REJECTED
                 is_lost = is_lost or vector.rejections >= self.tuning.recover_after
@@ -90,7 +91,9 @@ class Fusion:
             if self.views >= CONFIRMING_VIEWS:
                 self.fixed = ALL
 
-    def _nominate(self, estimate: Filter, vector: Vector, dt_s: float) -> bool:
+    def _nominate(
+        self, estimate: Filter, vector: Vector, dt_s: float, innovations: Floats, first: int
+    ) -> bool:
         """A vector of the wrong length is disturbed, whatever the attitude may be."""
         for i in range(3):
             self.measured[i] = vector.body[i]
@@ -102,6 +105,10 @@ class Fusion:
         # Capped, so that one wild reading is soon forgotten.
         vector.note_length_error(min(error, self.tuning.gate_sigma * sigma), dt_s)
         if error > self.tuning.gate_sigma * sigma:
+            # Nothing outside a satellite disturbs the field so much, so the monitor must know.
+            if vector.source == FIELD:
+                innovations[first] = length(self.measured) - size
+                innovations[first + 1] = sigma
             return False
         if self.candidates < 2:
             copy(self.alignment.body[self.candidates], self.measured)

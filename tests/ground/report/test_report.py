@@ -10,10 +10,11 @@ from scipy.spatial.transform import Rotation
 
 import sigmasat
 from sigmasat.ground.base.rows import Estimates, Rows
+from sigmasat.ground.report import health
 from sigmasat.ground.report.consistency import Channel
 from sigmasat.ground.report.history import History
 from sigmasat.ground.report.page import write_run_page
-from sigmasat.ground.report.panels import headlines, make_panels
+from sigmasat.ground.report.panels import headlines, known_truths, make_panels
 from sigmasat.ground.report.summary import RunReport
 from tests.pages import Page
 from tests.support import command, example, lumps, mission_from
@@ -73,7 +74,8 @@ def test_one_row_in_a_million_survives_in_bounded_memory(tmp_path):
     assert history.bins["least time_s"][flagged] <= 333_333 <= history.bins["most time_s"][flagged]
     assert history.extremes("value", 0)[1][flagged] == 7.0
     assert history.bins["counts"].sum() == 100 * size
-    write_run_page(tmp_path / "a.html", "", history, RunReport(100 * size, {}, {}))
+    found = tuple(health.concerns(history.flags, history.channels))
+    write_run_page(tmp_path / "a.html", "", history, RunReport(100 * size, {}, {}, (), found))
     page = Page(tmp_path / "a.html")
     assert "ROLLED_BACK on 1 of 997,300 rows" in page.verdict and page.size < 50_000
     (mark,) = page.paths("mark doubt")
@@ -88,7 +90,9 @@ def test_the_attitude_error_ignores_the_sign_and_leads_the_plot():
     values, true = np.zeros((2, 6, len(design.outputs)))
     values[:, :4] = np.roll((Rotation.from_rotvec(errors_deg, True) * truth).as_quat(), 1, 1)
     true[:, :4] = np.roll(truth.as_quat(), 1, 1) * np.c_[[1, -1, 1, -1, 1, -1]]
-    panels = make_panels(design, values, 0 * values, np.zeros((6, len(design.columns))), true)
+    panels = make_panels(
+        design, values, 0 * values, np.zeros((6, len(design.columns))), known_truths(true)
+    )
     assert np.allclose(np.transpose([each.value for each in panels[1:4]]), errors_deg)
     chosen = [each.name for each in headlines(design, panels, 8)]
     assert len(chosen) == 8 and {"attitude error (deg)", "mz_C", "mount_W_K", "soc"} < set(chosen)

@@ -85,7 +85,8 @@ def test_the_flight_ekf_is_as_good_as_the_ukf_near_the_end_of_float32(tmp_path):
         result = sigmasat.estimate(mission, {"time_s": time_s, "seen": seen}, engine="flight")
         errors[kind] = np.sqrt(np.mean((result["x"] - true)[750:] ** 2))
     assert errors["ekf"] < 1.3 * errors["ukf"] < 1.0
-    (doubt,) = sigmasat.run(mission, tmp_path / "in.csv", tmp_path / "out.csv").doubts
+    doubt = sigmasat.run(mission, tmp_path / "in.csv", tmp_path / "out.csv").concerns[-1]
+    assert "float32 holds it only in steps" in mission.warnings[0]
     assert "float32 holds x only in steps of 0.5" in doubt
 
 
