@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from sigmasat.ground.base.arrays import Floats
+from sigmasat.ground.base.arrays import Floats, unpacked
 
 
 class Kept:
@@ -16,6 +16,11 @@ class Kept:
 
     def array(self, name: str) -> Floats:
         return self._fields[self._prefix + name].copy()
+
+    def root(self, size: int) -> Floats:
+        """A filter's upper-triangular factor, however it keeps that."""
+        is_packed = f"{self._prefix}packed_root" in self._fields
+        return unpacked(self.array("packed_root" if is_packed else "root"), size)
 
     def number(self, name: str, index: int = 0) -> float:
         return float(self._fields[self._prefix + name][index])

@@ -27,6 +27,7 @@ class Model(ABC):
     still = False  # begin() may set this: the step changes no state and adds no noise
     blind = False  # or this: without its inputs, the model cannot explain a reading
 
+    turn = 0  # counts the steps, if it has slow parameters
     most_substeps = 1  # 1 if its step is exact
 
     def substeps(self, step: Step) -> int:

@@ -9,6 +9,7 @@ from sigmasat.ground.report.summary import FlagCounts
 
 # Sensors that are slower than the rows, or blind in eclipse, raise these all the time.
 ROUTINE_FLAGS = ("PREDICTED_ONLY", "READING_MISSING")
+_MOST_NOTED = 4
 _MEANINGS = {
     "too confident": "are larger than the filter expects, so its sigmas are too small",
     "correlated": "are correlated from one to the next, so the model or its noise levels are off",
@@ -36,12 +37,19 @@ def undetermined(design: Design, groups: dict[str, list[list[str]]]) -> tuple[li
     """The concerns, and what is only to be noted."""
     found, notes = list[str](), list[str]()
     for each in design.estimators:
-        told = notes if each.has_spare_parameters else found
+        if each.has_spare_parameters:
+            names = [*dict.fromkeys(name for group in groups[each.name] for name in group)]
+            more = f" and {len(names) - _MOST_NOTED} more" * (len(names) > _MOST_NOTED)
+            listed = ", ".join(names[:_MOST_NOTED]) + more
+            notes += [f"{each.name}: these readings cannot determine {listed}."] * bool(names)
+            continue
         if alone := [group[0] for group in groups[each.name] if len(group) == 1]:
-            told.append(f"{each.name}: these readings cannot determine {', '.join(alone)}.")
+            found.append(f"{each.name}: these readings cannot determine {', '.join(alone)}.")
         for group in groups[each.name]:
             if len(group) > 1:
-                told.append(f"{each.name}: these readings cannot tell {' and '.join(group)} apart.")
+                found.append(
+                    f"{each.name}: these readings cannot tell {' and '.join(group)} apart."
+                )
     return found, notes
 
 

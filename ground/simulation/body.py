@@ -13,6 +13,7 @@ Columns = dict[str, Floats]
 
 class Body(Protocol):
     columns: list[str]  # that its sensors give
+    signals: list[str]  # those of them that it makes from [simulation.signals]
 
     def run(self, time_s: Floats) -> tuple[Columns, Columns, Lighting]:
         """The next rows: their readings, their truth, and the light in the middle of each step."""

@@ -22,6 +22,13 @@ def middles_s(simulation: SimulationSection, time_s: Floats) -> Floats:
 def signal_values(
     simulation: SimulationSection, name: str, time_s: Floats, lighting: Lighting
 ) -> Floats:
+    values = values_without_flux(simulation, name, time_s)
+    for term in simulation.signals[name].flux:
+        values += term.gain * flux_W_m2(lighting, term.source, term.normal_body)
+    return values
+
+
+def values_without_flux(simulation: SimulationSection, name: str, time_s: Floats) -> Floats:
     signal = simulation.signals[name]
     values = signal.constant + signal.sine_amplitude * np.sin(
         2 * np.pi * time_s / signal.sine_period_s
@@ -37,6 +44,4 @@ def signal_values(
         )
         draws = [generator(simulation.seed, f"level {name}", hold).normal() for hold in holds]
         values += signal.random_sigma * np.array(draws)[of_row]
-    for term in signal.flux:
-        values += term.gain * flux_W_m2(lighting, term.source, term.normal_body)
     return values

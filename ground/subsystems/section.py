@@ -35,7 +35,9 @@ class EstimatorSection(Section):
         """The UTCs, oldest first, for each of which near() gives another section."""
         return []
 
-    def body(self, simulation: Any, start_unix_s: float | None, pilot: Pilot | None) -> Body | None:
+    def simulated_body(
+        self, simulation: Any, start_unix_s: float | None, pilot: Pilot | None
+    ) -> Body | None:
         """A simulated truth of its own, for the simulator to step in place of plant()."""
         return None
 

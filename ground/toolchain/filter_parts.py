@@ -16,6 +16,9 @@ def filter_part(design: EstimatorDesign) -> Part:
     space, settings = StateSpace(design), design.filter
     arguments = {"model": design.onboard_model, "space": _space(space, design.estimated)}
     match settings.kind:
+        case "ekf" if design.moving_states:
+            moving = {"moving": design.moving_states}
+            return Part("filters.sloped_ekf", "SlopedEkf", {**arguments, **moving})
         case "kf" | "ekf":
             return Part(f"filters.{settings.kind}", settings.kind.title(), arguments)
         case "ukf":
@@ -53,6 +56,7 @@ def _space(space: StateSpace, estimated: tuple[Parameter, ...]) -> Part:
                 for each in estimated
             ),
             "is_coupled": is_coupled,
+            "slow": space.slow,
         },
         coupling
         | {

@@ -5,13 +5,15 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from sigmasat.ground.base.arrays import Floats
+from sigmasat.ground.base.arrays import Floats, unpacked
 from sigmasat.ground.base.errors import InputError
 from sigmasat.ground.base.rows import Estimates, Rows
 from sigmasat.ground.toolchain.layout import SUSPECT
 from sigmasat.ground.toolchain.program import Program
 from sigmasat.shared import calls
 from sigmasat.shared.constants import TICKS_MASK
+
+_FACTORS = ("root", "packed_root", "anomalies")
 
 
 class Machine(ABC):
@@ -100,10 +102,11 @@ class Machine(ABC):
             results[row] = np.frombuffer(words, np.int32)
 
     def covariance(self, estimator: int) -> Floats:
-        is_ensemble = self.program.design.estimators[estimator].filter.kind == "ensemble"
-        field = "anomalies" if is_ensemble else "root"
-        buffer = self.program.layout.field(f"board.estimators[{estimator}].filter.{field}")
+        design = self.program.design.estimators[estimator]
+        paths = [f"board.estimators[{estimator}].filter.{name}" for name in _FACTORS]
+        (buffer,) = (each for each in self.program.layout.state if each.path in paths)
         stored = np.frombuffer(self.read(buffer.offset_bytes, buffer.size_bytes), "<f4")
-        rows = stored.astype(np.float64).reshape(buffer.shape)
-        covariance: Floats = np.cov(rows) if is_ensemble else rows.T @ rows
-        return np.atleast_2d(covariance)
+        if design.filter.kind == "ensemble":
+            return np.atleast_2d(np.cov(stored.reshape(buffer.shape), dtype=np.float64))
+        root = unpacked(stored.astype(np.float64), len(design.states) + len(design.estimated))
+        return root @ root.T

@@ -52,7 +52,7 @@ class Filter:
                 status = STEP_INEXACT if error > 1.0 else 0
         status |= self.predict(step)
         for i in range(len(self.step_error) if is_short else 0):
-            self._widen_state(i, self.step_error[i])
+            self.widen_state(i, self.step_error[i])
         return status
 
     def expect(self, sensor: int, noise_variance: float) -> int:
@@ -66,7 +66,7 @@ class Filter:
     def reopen(self, innovation: float) -> None:
         """Widens the states enough to explain an innovation that the gate keeps rejecting."""
         for i in range(self.states):
-            self._widen_state(i, innovation * self.space.tuning.reopen[i])
+            self.widen_state(i, innovation * self.space.tuning.reopen[i])
 
     @seldom
     def forget_parameters(self) -> None:
@@ -76,7 +76,7 @@ class Filter:
         self.start()
         for i in range(self.states):
             self.mean[i] = self.centre[i]
-            self._widen_state(i, self.sigma[i])
+            self.widen_state(i, self.sigma[i])
 
     @seldom
     def doubt_input(self, step: Step, k: int, error: float, weight: float) -> None:
@@ -108,7 +108,7 @@ class Filter:
         """Returns to the last commit()."""
 
     @seldom
-    def _widen_state(self, i: int, sigma: float) -> None:
+    def widen_state(self, i: int, sigma: float) -> None:
         fill(self.plus, 0.0)
         self.plus[i] = sigma
         self.widen(self.plus)
@@ -141,7 +141,12 @@ class Filter:
         return error
 
     def _drift_sigma(self, i: int, sigma: float, step: Step) -> float:
-        return self.space.drift_sigma(i, sigma, step.dt_s * self.drift_scale * self.drift_scale)
+        drift_s = step.dt_s * self.drift_scale * self.drift_scale
+        if self.space.slow > 0 and i >= self.size - self.space.slow:
+            if i != self.size - 1 - self.model.turn() % self.space.slow:
+                return 0.0
+            drift_s *= self.space.slow
+        return self.space.drift_sigma(i, sigma, drift_s)
 
     def _advance_mean(self, step: Step, change: Floats) -> None:
         self.space.set_parameters(self.mean, TO_ADVANCE)

@@ -61,6 +61,16 @@ class Model:
         """What a sensor would read. Numbers past the last sensor are derived outputs."""
         return 0.0
 
+    def advance_slopes(self, i: int, x: Floats, parameters: Floats, gradient: Floats) -> None:
+        """For SlopedEkf: adds how state i's change moves with each state, then each parameter."""
+
+    def observe_slopes(self, sensor: int, x: Floats, parameters: Floats, gradient: Floats) -> None:
+        """The same for a reading."""
+
+    def turn(self) -> int:
+        """Counts the steps, if the model has slow parameters, which drift one at a time."""
+        return 0
+
     def noise(self, source: int, parameters: Floats, step: Step, change: Floats) -> None:
         """Writes how one sigma of a noise source changes the states, beyond their own drift."""
 

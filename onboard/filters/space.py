@@ -33,8 +33,10 @@ class StateSpace:
         logarithmic: Table,
         uses: Table,
         is_coupled: bool,
+        slow: int,
     ) -> None:
         self.states: Final = states
+        self.slow: Final = slow  # how many of the last entries drift in turn, one in each step
         self.estimated: Final = len(slot)
         self.size: Final = states + len(slot)
         self.slot: Final = slot  # of each estimated parameter, among all parameters

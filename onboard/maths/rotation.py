@@ -78,3 +78,23 @@ def from_matrix(result: Floats, rotation: Matrix) -> None:
             result[1 + j] = sign * (rotation[i][j] + rotation[j][i])
             result[1 + k] = sign * (rotation[i][k] + rotation[k][i])
     normalise(result)
+
+
+def unturn(vector: Floats, q: Floats) -> None:
+    """Rotates by the inverse of the quaternion."""
+    x = 2.0 * (vector[1] * q[3] - vector[2] * q[2])
+    y = 2.0 * (vector[2] * q[1] - vector[0] * q[3])
+    z = 2.0 * (vector[0] * q[2] - vector[1] * q[1])
+    vector[0] += q[0] * x + y * q[3] - z * q[2]
+    vector[1] += q[0] * y + z * q[1] - x * q[3]
+    vector[2] += q[0] * z + x * q[2] - y * q[1]
+
+
+def invert(quaternion: Floats) -> None:
+    for i in range(3):
+        quaternion[1 + i] = -quaternion[1 + i]
+
+
+def times(result: Floats, rows: Matrix, vector: Floats) -> None:
+    for i in range(3):
+        result[i] = dot(rows[i], vector)

@@ -6,6 +6,9 @@ SUN = 1
 CONSTANT = 2
 COLUMNS = 3
 
+BIAS = 3  # its first state, after the attitude's error
+ALBEDO = 0  # its parameter, if there are photodiodes
+
 LARGEST_READING = 1e9  # its fourth power still fits a float32
 
 # A photodiode's weight rises over this share of full sun. Below half of it in all, it is night.
@@ -33,3 +36,48 @@ ALONG_AXIS_SHARE = 0.64  # of a vector's square
 LAST_DAY = 36525.0
 LONGEST_DAY_S = 86401.0
 SUNLIT_SIGMA = 0.5  # for the edge of the shadow, which the atmosphere blurs
+
+# What the model can be asked to observe, after the three axes of a vector.
+DIODE = 3
+TURN = 4  # about one axis
+GYRO_ERROR = 5  # the first of three
+
+TURN_MASK = 0xFFFFF  # of the count of steps, by which parameters take turns to drift
+
+# A vector that has been set aside is sound after all, if it keeps its angle to another this well.
+SOUND_INVARIANT = 1.5
+WILD_LENGTHS = 30.0  # a reading this much longer than its reference is not smoothed in
+
+# The gyro's terms follow its reading only to within this many sigmas of its noise.
+# Otherwise a steady gyro's noise would be taken for a wrong scale.
+STEADY_SIGMAS = 4.0
+AGREEING_STEPS = 32  # after which a gyro axis is taken back
+MOST_EULER_TURN_RAD = 1.0  # one step of Euler's equation says nothing beyond this
+T_PER_NT = 1e-9
+GRADIENT_KM3_S2 = 3.0 * 398600.4418
+
+# A photodiode's own error, beside its noise: as shares of full sun, and of the Earth's light on it.
+DIODE_ERROR = 0.01
+ALBEDO_ERROR = 0.75
+BEND_ROWS = 30.0  # for which what its slopes leave out at a coarse attitude stays the same
+GRAZING_COSINE = 0.02  # and three sigmas of the attitude: so near the edge of its view it is unused
+TWILIGHT_COSINE = 0.01  # nor so near the Earth's limb
+LEAST_WEIGHT = 0.01
+WELL_LIT = 0.2  # only such a reading shows that a photodiode works
+LOST_DIODES = 2
+
+LEAST_SCALAR = 0.001  # of a quaternion, which keeps half a turn finite
+QUATERNION_SLACK = 0.05  # in its length
+TRACKER_REACH_RAD = 0.17  # further off than this, a star tracker starts the filter again
+
+# The search for the turn about one vector.
+LASTING_S = 30.0  # for which an error that is not noise is taken to last
+RAMP_S = 100.0  # the same for a change in the gyro's error
+SEARCH_FOUND_RAD = 0.12
+SEARCH_SAME_RAD = 0.26
+SEARCH_LOST_RAD = 1.5
+SEARCH_LEAD = 25.0  # in twice the logarithm of the likelihood
+SEARCH_MOST_COST = 100.0
+SEARCH_MOST_SQUARE = 25.0
+SEARCH_MISFIT = 4.0
+SEARCH_MARGIN = 1.5  # of the sigmas that it hands on

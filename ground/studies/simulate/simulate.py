@@ -97,7 +97,7 @@ def _blocks(mission: Mission, block_rows: int, pilot: Pilot | None) -> Iterator[
     body = next(iter(bodies.values()), None)
     sensed = body.columns if body else []
     modelled = [each for each in truth.estimators if each.name not in bodies]
-    _check_signals(simulation, modelled, sensed)
+    _check_signals(simulation, modelled, sensed, body.signals if body else [])
     for reading in mission.design.readings:
         if reading.column not in truth.columns:
             raise KeyProblem("simulation.truth", f"the plant has no column {reading.column}")
@@ -140,7 +140,7 @@ def _bodies(mission: Mission, truth: Design, pilot: Pilot | None) -> dict[str, B
     bodies = {
         name: body
         for name, section in mission.true_sections().items()
-        if (body := section.body(simulation, truth.start_unix_s, pilot))
+        if (body := section.simulated_body(simulation, truth.start_unix_s, pilot))
     }
     if not bodies:
         simulation.check_bodiless()
@@ -148,9 +148,12 @@ def _bodies(mission: Mission, truth: Design, pilot: Pilot | None) -> dict[str, B
 
 
 def _check_signals(
-    simulation: SimulationSection, modelled: list[EstimatorDesign], sensed: list[str]
+    simulation: SimulationSection,
+    modelled: list[EstimatorDesign],
+    sensed: list[str],
+    own: list[str],
 ) -> None:
-    made, wanted = {*simulation.signals, *sensed}, set[str]()
+    made, wanted = {*simulation.signals, *sensed}, set(own)
     for estimator in modelled:
         for channel in estimator.inputs:
             if channel.column not in made and not channel.optional:

@@ -14,7 +14,7 @@ class Knowledge:
     rate_body_rad_s: Floats  # less the estimated bias
     rate_sigma_rad_s: float
     field_body_nT: Floats | None  # calibrated; None unless it was measured just now
-    orbit_teme: tuple[Floats, Floats] | None  # position in km and velocity in km/s
+    orbit: tuple[Floats, Floats] | None  # position in km and velocity in km/s
 
 
 class Control:

@@ -11,59 +11,60 @@ from sigmasat.ground.base.design import TRUE_PREFIX, EstimatorDesign, Part
 from sigmasat.ground.base.panel import Panel
 from sigmasat.ground.subsystems.attitude.control import Control
 from sigmasat.ground.subsystems.attitude.panels import QUATERNION, attitude_panels
+from sigmasat.ground.subsystems.attitude.sensor_designs import (
+    DiodesDesign,
+    GyroDesign,
+    TrackerDesign,
+    VectorDesign,
+)
 from sigmasat.ground.subsystems.orbit.elements import Elements
 from sigmasat.shared.subsystems.attitude import SUN
 
 _POINTING = f"{TRUE_PREFIX}pointing_error_deg"
-_HEADLINES = ("rate_x_rad_s", "bias_x_rad_s")
-
-
-@dataclass(frozen=True)
-class VectorDesign:
-    columns: tuple[str, ...]
-    diode_normals: Floats  # no rows unless the columns are photodiodes
-    per_full_sun: Floats
-    valid_column: str | None
-    source: int
-    reference_columns: tuple[str, ...]
-    constant: Floats
-    offset: Floats
-    calibration: Floats
-    sigma: Floats
-    delay_s: float
-    disturbance_gain: float
-    disturbance_memory_s: float
-    offset_state: int | None
+_HEADLINES = ("rate_x_rad_s", "bias_x_rad_s", "albedo")
 
 
 @dataclass(frozen=True, kw_only=True)
 class AttitudeDesign(EstimatorDesign):
+    suspected_columns: tuple[str, ...]
+    gyro: GyroDesign
     vectors: tuple[VectorDesign, ...]
+    diodes: DiodesDesign | None
+    tracker: TrackerDesign | None
     uses_triad: bool
+    hypotheses: int
     initial_sigma_rad: float  # 0 if the mission gives no attitude to start from
     elements: Elements | None
     igrf_degree: int
+    is_j2000: bool
+    has_two_frames: bool
     twin_control: Control
     onboard_control: Part
 
     @property
     def channel_columns(self) -> tuple[str, ...]:
         """Channels lie along the reference frame's axes, so a vector is suspected whole."""
-        return tuple(vector.columns[0] for vector in self.vectors for _ in range(3))
+        return self.suspected_columns
 
     @property
     def column_groups(self) -> list[list[str]]:
-        return [[each.column for each in self.inputs], *([*x.columns] for x in self.vectors)]
+        sensors = (self.gyro, *self.vectors, self.diodes)
+        return [list(each.columns) for each in sensors if each and each.columns]
 
     @property
     def lively_columns(self) -> tuple[str, ...]:
         fields = (x for each in self.vectors if each.source != SUN for x in each.columns)
-        return (*(each.column for each in self.inputs), *fields)
+        return (*self.gyro.columns, *fields)
+
+    @property
+    def first_tracker_channel(self) -> int:
+        """After the vectors' and the photodiodes'."""
+        return 3 * len(self.vectors) + (len(self.diodes.columns) if self.diodes else 0)
 
     def likely_causes(self, column: str) -> str:
         clock = ", and for a wrong clock, time zone or orbit" if self.elements else ""
         return (
-            "Look for a reversed, swapped or dead axis in that vector, in another or in the gyro, "
+            "Look for a reversed, swapped or dead axis in that sensor, in another or in the gyro, "
             f"for a wrong unit or calibration{clock}"
         )
 
@@ -73,6 +74,8 @@ class AttitudeDesign(EstimatorDesign):
         for vector in self.vectors:
             least = np.linalg.norm(vector.calibration, -2) * min(vector.per_full_sun, default=1.0)
             gains |= dict.fromkeys(vector.columns, float(least))
+        if self.diodes:
+            gains |= zip(self.diodes.columns, self.diodes.per_full_sun.tolist(), strict=True)
         return gains
 
     def errors(
@@ -102,4 +105,6 @@ class AttitudeDesign(EstimatorDesign):
         return attitude_panels(of_outputs)
 
     def most_telling_first(self, panels: list[Panel]) -> list[Panel]:
-        return panels[:1] + sorted(panels[1:], key=lambda panel: panel.name not in _HEADLINES)
+        return panels[:1] + sorted(
+            panels[1:], key=lambda x: (x.name not in _HEADLINES, x.is_parameter)
+        )

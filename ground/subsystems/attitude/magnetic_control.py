@@ -133,7 +133,7 @@ class MagneticControl(Control):
         settings, speed_rad_s = self._settings, math.hypot(*known.rate_body_rad_s)
         if (
             self._target == "none"
-            or (self._target == "nadir" and known.orbit_teme is None)
+            or (self._target == "nadir" and known.orbit is None)
             or speed_rad_s > settings.detumble_above_rad_s
             or known.attitude_sigma_rad > 2.0 * settings.point_within_rad
         ):
@@ -170,8 +170,8 @@ class MagneticControl(Control):
         settings, rate_rad_s = self._settings, self._cycle_rate_rad_s
         wanted_rad_s2 = np.zeros(3)
         axes_body = Rotation.from_quat(known.attitude, scalar_first=True).as_matrix()
-        if self._target == "nadir" and known.orbit_teme is not None:
-            position, velocity = known.orbit_teme
+        if self._target == "nadir" and known.orbit is not None:
+            position, velocity = known.orbit
             orbit_rad_s = _cross(position, velocity) @ axes_body / (position @ position)
             rate_rad_s = rate_rad_s - orbit_rad_s
             wanted_rad_s2 += settings.gyroscopic * _cross(rate_rad_s, orbit_rad_s)

@@ -3,12 +3,19 @@
 import numpy as np
 
 from sigmasat.ground.base.arrays import Floats
-from sigmasat.ground.subsystems.attitude.design import VectorDesign
+from sigmasat.ground.base.model import Step
+from sigmasat.ground.subsystems.attitude.model import Attitude
+from sigmasat.ground.subsystems.attitude.sensor_designs import VectorDesign
+from sigmasat.ground.subsystems.attitude.sky import Sky
+from sigmasat.ground.subsystems.attitude.smoothing import Smoothing
+from sigmasat.ground.subsystems.attitude.terms import term_errors, term_variances
+from sigmasat.ground.twin.filters.filter import Filter
 from sigmasat.shared.status import READING_MISSING, READING_REJECTED
 from sigmasat.shared.subsystems.attitude import (
     COLUMNS,
     DARK_DIODE_WEIGHT,
     DIODE_RAMP,
+    FIELD,
     LARGEST_READING,
     LEAST_SUNLIGHT,
     SUN,
@@ -26,8 +33,12 @@ class Vector:
         self.has_body = False
         self.body: Floats = np.zeros(3)
         self.reference: Floats = np.zeros(3)
+        self.factors: Floats = np.zeros(0)  # of its terms
+        self.error: Floats = np.zeros(3)  # in `body`, as far as it has been estimated
+        self.error_variance = 0.0  # of its worst axis
+        self.smoothing = Smoothing(design.stage_s)
 
-    def take(self, readings: list[float], modelled: dict[int, Floats]) -> int:
+    def take(self, readings: list[float], sky: Sky | None) -> int:
         """Sets `present`, `body` and `reference`. Returns status flags."""
         design = self.design
         self.present = self.has_body = False
@@ -44,9 +55,7 @@ class Vector:
         elif not raw.any():
             return READING_REJECTED
         self.body, self.has_body = design.calibration @ (raw - design.offset), True
-        self.reference = (
-            given[-3:] if design.source == COLUMNS else modelled.get(design.source, design.constant)
-        )
+        self.reference = self._reference(given[-3:], sky)
         if not self.body.any() or not self.reference.any():
             return READING_REJECTED
         if design.source == SUN or len(design.diode_normals):
@@ -54,9 +63,35 @@ class Vector:
         self.present = True
         return 0
 
+    def find_error(self, estimate: Filter, model: Attitude, step: Step, is_fixed: bool) -> None:
+        design = self.design
+        # The reading's own noise would be taken for soft iron.
+        is_known = is_fixed and self.present and design.has_soft_iron
+        itself = model.rotation.apply(self.reference, inverse=True) if is_known else self.body
+        currents = (step.inputs[k] for k in design.current_inputs)
+        self.factors = np.array(
+            [*[1.0] * design.has_hard_iron, *itself[: 3 * design.has_soft_iron], *currents]
+        )
+        self.error = term_errors(model.parameters, design.first_term, self.factors)
+        variances = term_variances(model.parameter_sigma, design.first_term, self.factors)
+        if (first := design.offset_state) is not None:
+            self.error = self.error + estimate.mean[first : first + 3]
+            variances = variances + estimate.sigma[first : first + 3] ** 2
+        self.error_variance = float(variances.max())
+
     def variances(self) -> Floats:
         """What disturbs the length, which shows, is taken to disturb the direction too."""
         return self.design.sigma**2 + self.design.disturbance_gain**2 * self.disturbance
+
+    def _reference(self, given: Floats, sky: Sky | None) -> Floats:
+        """Zero if it needs the sky, and that is not known."""
+        source = self.design.source
+        if source in (FIELD, SUN):
+            return np.zeros(3) if not sky else sky.sun if source == SUN else sky.field_nT
+        reference = given if source == COLUMNS else self.design.constant
+        if self.design.is_in_other_frame:
+            return sky.from_other_frame @ reference if sky else np.zeros(3)
+        return reference
 
     def _from_diodes(self, cosines: Floats) -> Floats:
         """Least squares, in which a dark diode only holds down what no lit one sees."""

@@ -250,6 +250,8 @@ class _Scope:
     def _field(self, statement: ast.stmt, name: str, value: _Value) -> _Memory | Scalar:
         if isinstance(value, _Memory):
             return self._own(statement, value)
+        if isinstance(value, Table) and not value.entries:  # as a tuple of no objects
+            return _Memory([])
         if isinstance(value, Table) or value:
             reason = f"memory starts at zero: write `self.{name}: Final = ...` for a constant"
             raise self._error(statement, f"{reason}, or set it in a method")

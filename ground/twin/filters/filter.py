@@ -107,7 +107,12 @@ class Filter(ABC):
 
     def _drift_sigma(self, step: Step) -> Floats:
         drift_s = step.dt_s * self.drift_scale**2
-        return self.space.drift_sigma(self.sigma, drift_s, self.model.holds_parameters)
+        sigma = self.space.drift_sigma(self.sigma, drift_s, self.model.holds_parameters)
+        if slow := self.space.slow:
+            k = -1 - self.model.turn % slow
+            sigma = np.r_[sigma[:-slow], np.zeros(slow)]
+            sigma[k] = self.space.drift_sigma(self.sigma, drift_s * slow)[k]
+        return sigma
 
     def _choose_substeps(self, step: Step) -> tuple[Floats, float]:
         """Doubles them until that changes the mean little: by how much, and at most in sigmas."""

@@ -21,6 +21,7 @@ class StateSpace:
         self.states = len(states)
         self.size = len(states) + len(estimated)
         self.slots = [slot for slot, each in enumerate(design.parameters) if each.estimated]
+        self.slow = sum(each.is_slow for each in estimated)
         self.logarithmic = np.array([each.logarithmic for each in estimated], dtype=bool)
         self.unit = np.array([each.unit for each in estimated])
         self.least_sigma = np.array([each.least_sigma for each in states])

@@ -22,7 +22,7 @@ class SquareRootFilter(Filter):
 
     def adopt(self, kept: Kept) -> None:
         super().adopt(kept)
-        self.root = kept.array("root").reshape(self.space.size, -1).T
+        self.root = kept.root(self.space.size)
 
     def widen(self, changes: Floats) -> None:
         self.root = triangularise(self.root, self._identity[:, : self.space.states] @ changes)

@@ -34,7 +34,7 @@ class Monitor:
         self.drift_scale = 1.0
         self.calm_steps = 0
         self.suspect = 0  # 1 more than a reading's place, or 0
-        self._invariant_size, self._is_proved = 0.0, False
+        self.invariant_size, self._is_proved = 0.0, False
         self._doubt_steps = 0  # that are left
 
     def adopt(self, kept: Kept) -> None:
@@ -42,14 +42,14 @@ class Monitor:
             Record(*(kept.number(each.name, k) for each in fields(Record)))
             for k in range(len(self.records))
         ]
-        self.drift_scale, self._invariant_size = map(kept.number, ("drift_scale", "invariant_size"))
+        self.drift_scale, self.invariant_size = map(kept.number, ("drift_scale", "invariant_size"))
         self.calm_steps, self._doubt_steps = map(kept.whole, ("calm_steps", "doubt_steps"))
         self.suspect, self._is_proved = kept.whole("suspect"), bool(kept.whole("is_proved"))
 
     def watch_invariant(self, ratio: float) -> None:
         """Of what must hold whatever the state is."""
         square = min(abs(ratio), limits.LARGEST_RATIO) ** 2
-        self._invariant_size += (square - self._invariant_size) / limits.SIZE_READINGS
+        self.invariant_size += (square - self.invariant_size) / limits.SIZE_READINGS
 
     def watch(
         self, readings: list[float], innovations: list[float], dt_s: float, status: int
@@ -63,7 +63,7 @@ class Monitor:
             is_off = readings[self._places[k]] == limits.SWITCHED_OFF
             if record.idle_s > limits.IDLE_S or (is_off and record.size):
                 # The invariant may have needed this sensor.
-                self.records[k], self._invariant_size = Record(), 0.0
+                self.records[k], self.invariant_size = Record(), 0.0
             elif sigma and not record.is_aside:
                 self._learn(record, innovations[2 * k] / sigma, is_unsettled)
                 heard.append(record)
@@ -102,7 +102,7 @@ class Monitor:
         if (
             worst > 1.0
             or status & RECOVERED
-            or self._invariant_size > limits.SIZE_LIMIT
+            or self.invariant_size > limits.SIZE_LIMIT
             or self.drift_scale > limits.DRIFT_SCALE_LIMIT
         ):
             self._doubt_steps, self.calm_steps = limits.DOUBT_STEPS, 0

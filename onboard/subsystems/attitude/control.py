@@ -12,9 +12,9 @@ class Knowledge:
         self.rate_sigma_rad_s = 0.0
         self.field_body_nT = floats(3)  # calibrated; meaningful only if field_is_new
         self.field_is_new = False
-        self.has_orbit = False
-        self.position_teme_km = floats(3)
-        self.velocity_teme_km_s = floats(3)
+        self.has_orbit = False  # which is in the attitude's reference frame
+        self.position_km = floats(3)
+        self.velocity_km_s = floats(3)
 
 
 class Control:

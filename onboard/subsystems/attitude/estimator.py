@@ -7,8 +7,8 @@ from sigmasat.onboard.runtime.estimator import Estimator
 from sigmasat.onboard.runtime.inputs import Inputs
 from sigmasat.onboard.runtime.monitor import Monitor
 from sigmasat.onboard.subsystems.attitude.control import Control, Knowledge
-from sigmasat.onboard.subsystems.attitude.fusion import Fusion, largest_variance
-from sigmasat.onboard.subsystems.attitude.model import BIAS, NO_OFFSET, Attitude
+from sigmasat.onboard.subsystems.attitude.fusion import Fusion
+from sigmasat.onboard.subsystems.attitude.model import Attitude, largest_variance
 from sigmasat.onboard.subsystems.attitude.sky import Sky
 from sigmasat.shared.status import WEAK_GEOMETRY
 from sigmasat.shared.subsystems.attitude import ALL, COARSE_RAD, FIELD, SUNLIT_SIGMA, UNKNOWN_RAD
@@ -29,38 +29,53 @@ class AttitudeEstimator(Estimator):
         self.sky = sky
         self.fusion = fusion
         self.control = control
-        self.first: Final = first  # its place in the board's estimates
-        self.first_control: Final = first + 2 * (7 + estimate.states + (1 if sky.has_orbit else 0))
+        self.first: Final = first  # its place in the board's estimates, which its parameters take
+        self.first_own: Final = first + 2 * estimate.space.estimated
+        self.first_control: Final = first + 2 * (7 + estimate.size + (1 if sky.has_orbit else 0))
         self.known = Knowledge()
         self.lever = floats(3)
+        self.rate_status = 0
 
     def _start_parts(self) -> None:
-        self.fusion.start(self.filter)
+        model: Attitude = self.filter.model  # type: ignore[assignment]
+        self.fusion.start(self.filter, model)
         self.control.start()
         self.known.field_is_new = False
         self.sky.is_known = False
 
     def _begin(self) -> None:
         model: Attitude = self.filter.model  # type: ignore[assignment]
-        model.carry(self.filter.mean, self.inputs.step)
+        step = self.inputs.step
+        self.rate_status = model.find_rate(self.filter, self.monitor, step, self.innovations)
+        model.carry(self.filter.mean, step)
 
     def _fuse(self, readings: Floats) -> int:
-        status = self.sky.update(readings)
+        model: Attitude = self.filter.model  # type: ignore[assignment]
+        fusion = self.fusion
+        step = self.inputs.step
+        status = self.rate_status
+        status |= self.sky.update(readings)
+        self.filter.summarise()
+        model.refresh(self.filter)
         self.known.field_is_new = False
-        for vector in self.fusion.vectors:
+        for vector in fusion.vectors:
             vector.present = False
+            vector.has_body = False
+            vector.smoothing.carry(model.rate_rad_s, step.dt_s)
             if vector.source != FIELD or not self.control.coils_on:
                 status |= vector.take(readings, self.sky)
+            if vector.present:
+                vector.smoothing.smooth(vector.body, vector.reference)
+            if vector.has_body:
+                vector.find_error(self.filter, model, step, fusion.fixed == ALL)
             # Detumbling needs the field even when there is no orbit to match it with.
-            if vector.source == FIELD and not self.control.coils_on and vector.has_body:
+            if vector.source == FIELD and vector.has_body:
                 self.known.field_is_new = True
                 for i in range(3):
-                    self.known.field_body_nT[i] = vector.body[i]
-                    if vector.offset_state != NO_OFFSET:
-                        self.known.field_body_nT[i] -= self.filter.mean[vector.offset_state + i]
-        model: Attitude = self.filter.model  # type: ignore[assignment]
-        dt_s = self.inputs.step.dt_s
-        status |= self.fusion.fuse(self.filter, model, self.monitor, dt_s, self.innovations)
+                    self.known.field_body_nT[i] = vector.body[i] - vector.error[i]
+        status |= fusion.diodes.take(readings, self.sky)
+        status |= fusion.tracker.take(readings, self.sky)
+        status |= fusion.fuse(self.filter, model, self.monitor, step, self.innovations)
         return status
 
     def _finish(self) -> int:
@@ -68,9 +83,15 @@ class AttitudeEstimator(Estimator):
         return WEAK_GEOMETRY if is_coarse or self.fusion.fixed != ALL else 0
 
     def _report(self, estimates: Floats, is_step: bool) -> None:
-        self._gather()
+        model: Attitude = self.filter.model  # type: ignore[assignment]
+        self._gather(model)
         known = self.known
-        at = self.first
+        space = self.filter.space
+        model.refresh(self.filter)
+        for k in range(space.estimated):
+            estimates[self.first + 2 * k] = space.parameters[space.slot[k]]
+            estimates[self.first + 2 * k + 1] = model.parameter_sigma[space.slot[k]]
+        at = self.first_own
         for k in range(4):
             estimates[at + 2 * k] = known.attitude[k]
             estimates[at + 2 * k + 1] = self._component_sigma(k)
@@ -87,6 +108,7 @@ class AttitudeEstimator(Estimator):
             if self.fusion.fixed != ALL:
                 known.attitude_sigma_rad = UNKNOWN_RAD
             self.control.decide(known)
+            model.remember(known, self.sky, self.control)
         self._report_control(estimates)
 
     def stand_down(self, estimates: Floats) -> None:
@@ -97,22 +119,17 @@ class AttitudeEstimator(Estimator):
         for k in range(len(self.control.outputs)):
             estimates[self.first_control + k] = self.control.outputs[k]
 
-    def _gather(self) -> None:
-        model: Attitude = self.filter.model  # type: ignore[assignment]
+    def _gather(self, model: Attitude) -> None:
         known = self.known
         step = self.inputs.step
         mean = self.filter.mean
         known.dt_s = step.dt_s
         model.corrected(known.attitude, model.quaternion, mean)
         known.attitude_sigma_rad = sqrt(largest_variance(self.filter.sigma, 0))
-        for i in range(3):
-            known.rate_body_rad_s[i] = step.inputs[i] * model.tuning.rad_s_per_unit - mean[BIAS + i]
-        noise = self.filter.space.tuning.drift[0]
-        noise_variance = noise * noise / step.dt_s if step.dt_s > 0.0 else 0.0
-        known.rate_sigma_rad_s = sqrt(largest_variance(self.filter.sigma, BIAS) + noise_variance)
+        model.report_rate(self.filter, step, known)
         known.has_orbit = self.sky.is_known
-        copy(known.position_teme_km, self.sky.position_teme_km)
-        copy(known.velocity_teme_km_s, self.sky.velocity_teme_km_s)
+        copy(known.position_km, self.sky.position_km)
+        copy(known.velocity_km_s, self.sky.velocity_km_s)
 
     def _component_sigma(self, k: int) -> float:
         """An error e moves the quaternion by e q / 2, and to second order shortens it."""

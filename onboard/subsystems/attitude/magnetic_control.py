@@ -5,9 +5,9 @@ A cycle starts with a measured field, which the gyro then carries forward. The c
 """
 
 from sigmasat.onboard.maths.elementary import clamp
-from sigmasat.onboard.maths.rotation import cross, length, normalise, turn_at_rate
+from sigmasat.onboard.maths.rotation import cross, length, normalise, times, turn_at_rate, unturn
 from sigmasat.onboard.maths.vectors import add_scaled, copy, dot, fill
-from sigmasat.onboard.primitives import Final, Floats, Matrix, floats, kept, matrix, sqrt
+from sigmasat.onboard.primitives import Final, Floats, floats, kept, matrix, sqrt
 from sigmasat.onboard.subsystems.attitude.control import Control, Knowledge
 
 MODE = 6  # its place in the outputs, after the dipole's three pairs
@@ -17,24 +17,9 @@ FASTEST_LEARNING = 0.25  # a step's share; more would ring
 HALF_TURN_GUARD = 0.01
 
 
-def _times(result: Floats, rows: Matrix, vector: Floats) -> None:
-    for i in range(3):
-        result[i] = dot(rows[i], vector)
-
-
 def _scale(vector: Floats, factor: float) -> None:
     for i in range(3):
         vector[i] *= factor
-
-
-def _unturn(vector: Floats, q: Floats) -> None:
-    """Rotates by the inverse of the quaternion."""
-    x = 2.0 * (vector[1] * q[3] - vector[2] * q[2])
-    y = 2.0 * (vector[2] * q[1] - vector[0] * q[3])
-    z = 2.0 * (vector[0] * q[2] - vector[1] * q[1])
-    vector[0] += q[0] * x + y * q[3] - z * q[2]
-    vector[1] += q[0] * y + z * q[1] - x * q[3]
-    vector[2] += q[0] * z + x * q[2] - y * q[1]
 
 
 class MagneticTuning:
@@ -107,12 +92,12 @@ class MagneticControl(Control):
         add_scaled(self.turned_rad, dt_s, rate)
         self.cycle_s += dt_s
         if self.has_field:
-            _unturn(self.field_T, self.half_step)
+            unturn(self.field_T, self.half_step)
             if not self.learns or speed_rad_s > self.tuning.detumble_above_rad_s:
                 self.has_model = False
             elif dt_s > 0.0:
                 self.learn(rate, dt_s)
-            _unturn(self.field_T, self.half_step)
+            unturn(self.field_T, self.half_step)
         strength_T = length(known.field_body_nT) * T_PER_NT
         if known.field_is_new and strength_T > WEAKEST_T:
             self.begin_cycle(known)
@@ -142,10 +127,10 @@ class MagneticControl(Control):
         copy(torque, self.dipole_Am2)
         add_scaled(torque, 1.0, self.residual_Am2)
         cross(torque, torque, self.field_T)
-        _times(self.second, self.tuning.inertia_kg_m2, rate)
+        times(self.second, self.tuning.inertia_kg_m2, rate)
         cross(self.second, rate, self.second)
         add_scaled(torque, -1.0, self.second)
-        _times(self.second, self.tuning.inverse_inertia, torque)
+        times(self.second, self.tuning.inverse_inertia, torque)
         share = min(dt_s / self.tuning.learning_s, FASTEST_LEARNING)
         surprise = self.first
         for i in range(3):
@@ -154,7 +139,7 @@ class MagneticControl(Control):
             surprise[i] = rate[i] - middle
             self.model_rate_rad_s[i] = middle + half_change + 2.0 * share * surprise[i]
         self.has_model = True
-        _times(self.second, self.tuning.inertia_kg_m2, surprise)
+        times(self.second, self.tuning.inertia_kg_m2, surprise)
         cross(self.second, self.field_T, self.second)
         gain = share * share / dt_s / dot(self.field_T, self.field_T)
         for i in range(3):
@@ -190,10 +175,10 @@ class MagneticControl(Control):
         doubt = sqrt(by_attitude * by_attitude + by_rate * by_rate + by_learning * by_learning)
         ahead_T = self.first  # in the middle of the coming step
         copy(ahead_T, self.field_T)
-        _unturn(ahead_T, self.half_step)
+        unturn(ahead_T, self.half_step)
         squared_T2 = dot(ahead_T, ahead_T)
         inertia = self.tuning.inertia_kg_m2
-        _times(self.second, inertia, self.wanted_rad_s2)
+        times(self.second, inertia, self.wanted_rad_s2)
         cross(self.dipole_Am2, ahead_T, self.second)
         for_duty = float(self.on_steps + 1) / self.on_steps
         excess = 1.0
@@ -214,7 +199,7 @@ class MagneticControl(Control):
             for i in range(3):
                 fill(self.axes[i], 0.0)
                 self.axes[i][i] = 1.0
-                _unturn(self.axes[i], known.attitude)
+                unturn(self.axes[i], known.attitude)
         # These sums give twice the sine of half the error, along its axis, the short way round.
         fill(self.first, 0.0)
         trace = 1.0
@@ -229,12 +214,12 @@ class MagneticControl(Control):
         """Sets the axes along the track, across it and down. The damper turns with them."""
         across = self.axes[1]
         down = self.axes[2]
-        copy(down, known.position_teme_km)
+        copy(down, known.position_km)
         radius_km = normalise(down)
         _scale(down, -1.0)
-        cross(across, down, known.velocity_teme_km_s)
-        _unturn(down, known.attitude)
-        _unturn(across, known.attitude)
+        cross(across, down, known.velocity_km_s)
+        unturn(down, known.attitude)
+        unturn(across, known.attitude)
         add_scaled(self.wanted_rad_s2, -self.tuning.damping_per_s / radius_km, across)
         # The torque of a wheel along the orbit's normal. It keeps a stiffer spring stable.
         cross(self.second, across, self.cycle_rate_rad_s)

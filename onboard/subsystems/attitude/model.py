@@ -4,13 +4,16 @@ The error is twice a Gibbs vector in the reference frame, where a fast spin does
 come the gyro's bias, and the offset of any vector sensor whose offset is estimated.
 """
 
+from sigmasat.onboard.filters.filter import Filter
 from sigmasat.onboard.filters.model import Model, Step
 from sigmasat.onboard.maths.rotation import length, multiply, normalise, to_matrix, turn_at_rate
 from sigmasat.onboard.maths.vectors import copy, dot, fill
 from sigmasat.onboard.primitives import Floats, floats, kept, matrix, sqrt
-from sigmasat.shared.subsystems.attitude import ERROR_FADING
+from sigmasat.onboard.runtime.monitor import Monitor
+from sigmasat.onboard.subsystems.attitude.control import Control, Knowledge
+from sigmasat.onboard.subsystems.attitude.sky import Sky
+from sigmasat.shared.subsystems.attitude import BIAS, ERROR_FADING, GYRO_ERROR
 
-BIAS = 3
 NO_OFFSET = -1
 
 
@@ -22,8 +25,9 @@ class AttitudeTuning:
 
 
 class Attitude(Model):
-    def __init__(self, states: int) -> None:
-        super().__init__(states, 3, False, 1)
+    def __init__(self, states: int, noise_sources: int, parameters: int) -> None:
+        super().__init__(states, noise_sources, False, 1)
+        self.parameter_sigma = floats(parameters)
         self.tuning = AttitudeTuning()
         self.quaternion = floats(4)
         self.kept_quaternion = kept(floats(4))
@@ -41,6 +45,9 @@ class Attitude(Model):
         self.offset_state = 0
 
     def start(self) -> None:
+        self._start_turning()
+
+    def _start_turning(self) -> None:
         copy(self.quaternion, self.tuning.initial)
         fill(self.rate_rad_s, 0.0)
         fill(self.change, 0.0)
@@ -49,6 +56,51 @@ class Attitude(Model):
     def commit(self) -> None:
         copy(self.kept_quaternion, self.quaternion)
         copy(self.kept_residue, self.change)
+
+    def refresh(self, estimate: Filter) -> None:
+        """Brings the parameters and their sigmas up to date."""
+
+    def begin_anew(self, estimate: Filter) -> None:
+        """The filter has just taken its prior."""
+
+    def find_rate(self, estimate: Filter, monitor: Monitor, step: Step, innovations: Floats) -> int:
+        """Sets `rate_rad_s`. Returns status flags."""
+        for i in range(3):
+            self.rate_rad_s[i] = self.drive_rad_s(i, step) - estimate.mean[BIAS + i]
+        return 0
+
+    def drive_rad_s(self, i: int, step: Step) -> float:
+        """The mean rate over the step is this, less what observe() gives as the gyro's error."""
+        return step.inputs[i] * self.tuning.rad_s_per_unit
+
+    def gyro_rad_s(self, i: int, estimate: Filter, step: Step) -> float:
+        """The mean rate as the gyro and the mission give it, with nothing learnt."""
+        return self.drive_rad_s(i, step)
+
+    def gyro_variance(self, i: int, estimate: Filter) -> float:
+        """Of the error in that."""
+        sigma = estimate.space.tuning.initial_sigma[BIAS + i]
+        return sigma * sigma
+
+    def gyro_drift_variance(
+        self, i: int, estimate: Filter, rate_rad_s: Floats, dt_s: float
+    ) -> float:
+        """What that variance gains in a step."""
+        drift = estimate.space.tuning.drift[BIAS + i]
+        return drift * drift * dt_s
+
+    def report_rate(self, estimate: Filter, step: Step, known: Knowledge) -> None:
+        for i in range(3):
+            known.rate_body_rad_s[i] = self.drive_rad_s(i, step) - estimate.mean[BIAS + i]
+        noise = estimate.space.tuning.drift[0]
+        noise_variance = noise * noise / step.dt_s if step.dt_s > 0.0 else 0.0
+        known.rate_sigma_rad_s = sqrt(largest_variance(estimate.sigma, BIAS) + noise_variance)
+
+    def remember(self, known: Knowledge, sky: Sky, control: Control) -> None:
+        """The last that a step does."""
+
+    def view_terms(self, first: int, factors: Floats) -> None:
+        """Of the vector that observe() is about."""
 
     def carry(self, mean: Floats, step: Step) -> None:
         """Moves the mean's error into the quaternion, and turns that through the step."""
@@ -61,7 +113,6 @@ class Attitude(Model):
         for i in range(3):
             turn[1 + i] = scale * mean[i]
             mean[i] = 0.0
-            self.rate_rad_s[i] = step.inputs[i] * self.tuning.rad_s_per_unit - mean[BIAS + i]
         shortfall = 0.5 * (1.0 - dot(start, start))
         for k in range(4):
             self.change[k] = self.kept_residue[k] + shortfall * start[k]
@@ -101,9 +152,13 @@ class Attitude(Model):
     def advance(self, x: Floats, change: Floats) -> None:
         """A point with another bias turns a little further, after its own error."""
         fill(change, 0.0)
+        self._turn_further(x, change)
+
+    def _turn_further(self, x: Floats, change: Floats) -> None:
+        """`change` comes with any further rate in its first three places."""
         dt_s = self.dt_s / (1.0 + ERROR_FADING * (x[0] * x[0] + x[1] * x[1] + x[2] * x[2]))
         for i in range(3):
-            change[i] = (self.implied_bias_rad_s[i] - x[BIAS + i]) * dt_s
+            change[i] = (self.implied_bias_rad_s[i] - x[BIAS + i] + change[i]) * dt_s
         missed = self.missed_rad
         for i in range(3):
             missed[i] = dot(self.midway[i], change)
@@ -112,6 +167,9 @@ class Attitude(Model):
         change[2] = missed[2] + 0.5 * (x[0] * missed[1] - x[1] * missed[0])
 
     def observe(self, sensor: int, x: Floats, parameters: Floats) -> float:
+        return x[BIAS + sensor - GYRO_ERROR] if sensor >= GYRO_ERROR else self._shift(sensor, x)
+
+    def _shift(self, sensor: int, x: Floats) -> float:
         """How far the quaternion puts the measured vector from the reference, along one axis."""
         r = self.reference
         j = sensor + 1 if sensor < 2 else 0
@@ -127,4 +185,13 @@ class Attitude(Model):
     def noise(self, source: int, parameters: Floats, step: Step, change: Floats) -> None:
         """The gyro's scale and alignment errors grow with the angle turned."""
         fill(change, 0.0)
-        change[source] = self.tuning.turn_sigma * sqrt(length(self.rate_rad_s) * step.dt_s)
+        change[source] = self.turn_noise_rad(step.dt_s)
+
+    def turn_noise_rad(self, dt_s: float) -> float:
+        return self.tuning.turn_sigma * sqrt(length(self.rate_rad_s) * dt_s)
+
+
+def largest_variance(sigma: Floats, first: int) -> float:
+    """Of three entries."""
+    most = max(sigma[first], max(sigma[first + 1], sigma[first + 2]))
+    return most * most

@@ -7,12 +7,14 @@ class Sky:
     def __init__(self, has_orbit: bool) -> None:
         self.has_orbit: Final = has_orbit
         self.is_known = False
-        # Zero while unknown, so that no vector is matched against them.
-        self.field_teme_nT = floats(3)
-        self.sun_teme = floats(3)
-        self.position_teme_km = floats(3)
-        self.velocity_teme_km_s = floats(3)
+        # In the reference frame. Zero while unknown, so that no vector is matched against them.
+        self.field_nT = floats(3)
+        self.sun = floats(3)
+        self.position_km = floats(3)
+        self.velocity_km_s = floats(3)
         self.sunlit = 0.0
+        # Of TEME and J2000: the turn from the attitude's reference frame to the other one.
+        self.to_other_frame = floats(4)
 
     def update(self, readings: Floats) -> int:
         """Returns status flags."""

@@ -1,10 +1,15 @@
 """One vector sensor: from readings to a calibrated vector in the body, and its reference."""
 
+from sigmasat.onboard.filters.filter import Filter
+from sigmasat.onboard.filters.model import Step
 from sigmasat.onboard.maths.elementary import clamp
-from sigmasat.onboard.maths.rotation import cross, length, normalise
+from sigmasat.onboard.maths.rotation import cross, length, normalise, unturn
 from sigmasat.onboard.maths.vectors import add_scaled, copy, dot, fill
 from sigmasat.onboard.primitives import Final, Floats, Table, floats, kept, matrix
+from sigmasat.onboard.subsystems.attitude.model import NO_OFFSET, Attitude
 from sigmasat.onboard.subsystems.attitude.sky import Sky
+from sigmasat.onboard.subsystems.attitude.smoothing import Smoothing
+from sigmasat.onboard.subsystems.attitude.terms import VectorTerms, term_error, term_variance
 from sigmasat.shared.status import READING_MISSING, READING_REJECTED
 from sigmasat.shared.subsystems.attitude import (
     CONSTANT,
@@ -39,6 +44,9 @@ class Vector:
         source: int,
         reference_reading: Table,
         offset_state: int,
+        terms: VectorTerms,
+        smoothing: Smoothing,
+        is_in_other_frame: bool,
     ) -> None:
         self.reading: Final = reading
         self.diodes: Final = diodes
@@ -46,7 +54,13 @@ class Vector:
         self.source: Final = source
         self.reference_reading: Final = reference_reading
         self.offset_state: Final = offset_state
+        self.is_in_other_frame: Final = is_in_other_frame
         self.tuning = VectorTuning(diodes)
+        self.terms = terms
+        self.smoothing = smoothing
+        self.error = floats(3)  # in `body`, as far as it has been estimated
+        self.error_variance = 0.0  # of its worst axis
+        self.is_doubted = False  # it has a reading, and its last ones were all rejected
         self.present = False  # both `body` and `reference` are good
         self.has_body = False
         self.rejections = kept(0)  # in a row
@@ -88,6 +102,21 @@ class Vector:
         self.present = True
         return 0
 
+    def find_error(self, estimate: Filter, model: Attitude, step: Step, is_fixed: bool) -> None:
+        terms = self.terms
+        terms.find(self.body, self.reference, model.rotation, is_fixed and self.present, step)
+        self.error_variance = 0.0
+        for i in range(3):
+            first = terms.first + i
+            count = len(terms.factors)
+            self.error[i] = term_error(estimate.space.parameters, first, terms.factors, count)
+            variance = term_variance(model.parameter_sigma, first, terms.factors)
+            if self.offset_state != NO_OFFSET:
+                self.error[i] += estimate.mean[self.offset_state + i]
+                sigma = estimate.sigma[self.offset_state + i]
+                variance += sigma * sigma
+            self.error_variance = max(self.error_variance, variance)
+
     def catch_up(self, rate_rad_s: Floats) -> None:
         """Turns a late reading on by what the body has turned since, to first order."""
         cross(self.raw, self.body, rate_rad_s)
@@ -105,14 +134,18 @@ class Vector:
 
     def _take_reference(self, readings: Floats, sky: Sky) -> None:
         if self.source == FIELD:
-            copy(self.reference, sky.field_teme_nT)
+            copy(self.reference, sky.field_nT)
         elif self.source == SUN:
-            copy(self.reference, sky.sun_teme)
+            copy(self.reference, sky.sun)
         elif self.source == CONSTANT:
             copy(self.reference, self.tuning.constant)
         else:
             for i in range(3):
                 self.reference[i] = readings[self.reference_reading[i]]
+        if self.is_in_other_frame and sky.is_known:
+            unturn(self.reference, sky.to_other_frame)
+        elif self.is_in_other_frame:
+            fill(self.reference, 0.0)
 
     def _solve_diodes(self, readings: Floats) -> None:
         """Least squares, in which a dark diode only holds down what no lit one sees."""

@@ -6,7 +6,15 @@ from typing import Annotated, Any, Self
 import numpy as np
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from sigmasat.ground.base.schema import Column, KeyProblem, NonNegative, Real, Section, Triple
+from sigmasat.ground.base.schema import (
+    Column,
+    KeyProblem,
+    NonNegative,
+    Positive,
+    Real,
+    Section,
+    Triple,
+)
 from sigmasat.ground.simulation.keys import SimulationSection
 
 
@@ -72,6 +80,11 @@ class SensorSection(Section):
     gain: Triple = Field(default_factory=lambda: [1.0] * 3)
     quantum: NonNegative = 0.0
     albedo: bool = False
+    warming_K: Annotated[float, Field(ge=0.0, le=100.0)] = 30.0
+    warming_s: Positive = 1200.0
+    sun_exclusion_deg: Annotated[float, Field(ge=0.0, le=180.0)] = 40.0
+    earth_exclusion_deg: Annotated[float, Field(ge=0.0, le=90.0)] = 15.0
+    fastest_deg_s: Positive = 1.0
 
 
 class BodySimulation(SimulationSection):
