@@ -1,11 +1,22 @@
 """The attitude step, the reference models, and the size of the whole CubeSat."""
 
 from collections.abc import Iterator
+from dataclasses import replace
+from statistics import fmean
+
+import numpy as np
 
 from benchmarks.measuring import cost_on
+from sigmasat.ground.studies.simulate.simulate import simulated_rows
+from sigmasat.ground.toolchain.architectures import ARCHITECTURES
+from sigmasat.ground.toolchain.emulator import Emulator
+from sigmasat.ground.toolchain.program import make_program
+from sigmasat.ground.toolchain.replay import Replay
 from validation.data import example
-from validation.figures import Figure, at_most, reported
+from validation.figures import Figure, at_most, number, reported
 from validation.orbit import update_instructions
+
+_COUNTED_STEPS = 50  # in which every slow parameter has its turn to drift
 
 
 def figures() -> Iterator[Figure]:
@@ -17,3 +28,34 @@ def figures() -> Iterator[Figure]:
     )
     code_bytes = cost_on("armv7emsp", example("cubesat")).code_bytes
     yield reported("The CubeSat's Cortex-M4F code", code_bytes, "bytes")
+    yield from _satellite()
+
+
+def _satellite() -> Iterator[Figure]:
+    """Its step costs more or less with what it sees, so several stretches of an orbit count."""
+    mission = example("satellite", {"simulation.duration_s": 2500})
+    built, program = cost_on("armv7emsp", mission), make_program(mission.design)
+    assert built.stack_bytes
+    yield at_most("`satellite.toml`: RAM", built.ram_bytes, 32_000, "bytes")
+    yield reported("Its stack besides", built.stack_bytes, "bytes")
+    yield reported("Its Cortex-M4F code", built.code_bytes, "bytes")
+    (rows,) = simulated_rows(mission, 2501)
+    no_gyro = replace(rows, readings=rows.readings.copy())
+    no_gyro.readings[1000:, :3] = np.nan
+    cpu = Emulator(program, ARCHITECTURES["armv7emsp"])
+    for what, given, first in (
+        ("while it searches", rows, 1),
+        ("in sunlight", rows, 1200),
+        ("in eclipse", rows, 2400),
+        ("in sunlight, with its gyro lost", no_gyro, 1200),
+    ):
+        replay, counts = Replay(program), []
+        replay.process(given[:first])
+        cpu.write(0, replay.read(0, program.layout.size_bytes))
+        with cpu.counting():
+            for row in range(first, first + _COUNTED_STEPS):
+                cpu.instructions = 0
+                cpu.process(given[row : row + 1])
+                counts.append(cpu.instructions)
+        measured = f"{number(fmean(counts))} instructions; at most {number(max(counts))}"
+        yield Figure(f"Its step {what}", measured, "at most 300,000", max(counts) <= 300_000)

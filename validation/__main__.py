@@ -9,6 +9,7 @@ from validation import (
     calibration,
     closed_loop,
     consistency,
+    eclipse_start,
     faults,
     flashing,
     flux,
@@ -16,6 +17,7 @@ from validation import (
     orbit,
     orbit_thermal,
     rod,
+    satellite,
     smoother,
     tube,
     tuning,
@@ -35,6 +37,9 @@ STUDIES = {
     "flux": flux.experiment_figures,
     "rod_flux": flux.rod_study,
     "attitude": attitude.figures,
+    "satellite": satellite.figures,
+    "satellite_seeds": satellite.seed_figures,
+    "eclipse_start": eclipse_start.figures,
     "orbit": orbit.figures,
     "calibration": calibration.figures,
     "closed_loop": closed_loop.figures,
@@ -47,9 +52,10 @@ STUDIES = {
     "heap": heap.figures,
 }
 
-sys.exit(
-    publish(
-        ["accuracy.md", "orbit.md", "control.md", "tuning.md", "monitor.md", "firmware.md"],
-        STUDIES,
+if __name__ == "__main__":
+    sys.exit(
+        publish(
+            ["accuracy.md", "orbit.md", "control.md", "tuning.md", "monitor.md", "firmware.md"],
+            STUDIES,
+        )
     )
-)

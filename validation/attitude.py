@@ -1,17 +1,18 @@
 """Attitude on other people's data: a simulated satellite, a measured IMU, and a CubeSat."""
 
-import tempfile
 from collections.abc import Iterator, Mapping
-from pathlib import Path
 from typing import Any
 
 import numpy as np
+import polars as pl
 from scipy.spatial.transform import Rotation
 
 import sigmasat
 from sigmasat.ground.base.arrays import Floats
+from sigmasat.ground.subsystems.orbit.elements import read_elements
+from sigmasat.ground.subsystems.orbit.references import surroundings
 from validation.data import Columns, data_path, example, read_columns, rms
-from validation.figures import Figure, at_least, at_most, reported
+from validation.figures import Figure, at_least, at_most
 
 _SETTLING_S = 600.0
 BROAD_RUNS = (
@@ -21,6 +22,10 @@ BROAD_RUNS = (
     "11_undisturbed_slow_translation_B",
     "28_disturbed_stationary_magnet_A",
 )
+_FAST_TRANSLATION = "18_undisturbed_fast_translation_with_breaks_B"
+_LEAST_CORRELATIONS = {"2023-11-13": 0.9, "2023-08-24": 0.75, "2023-12-11": None}
+_SUN_CHANNELS = {"sun3_raw": 0, "sun4_raw": 2}  # each looks down this axis
+_GLITCH = 10_000.0
 
 
 def errors_rad(
@@ -61,25 +66,36 @@ def broad_figures() -> Iterator[Figure]:
     runs = [read_columns(data_path(f"attitude/imu/broad_{run}.csv")) for run in BROAD_RUNS]
     each_deg = [broad_rmse_deg(columns, example("imu")) for columns in runs]
     yield at_most("BROAD, mean total RMSE of five runs", float(np.mean(each_deg)), 3.0, "deg")
-    yield reported("BROAD, worst run", max(each_deg), "deg")
+    yield Figure("BROAD, each of them", ", ".join(f"{each:.2f}" for each in each_deg) + " deg")
+    columns = read_columns(data_path(f"attitude/imu/broad_{_FAST_TRANSLATION}.csv"))
+    yield at_most("BROAD, trial 18", broad_rmse_deg(columns, example("imu")), 2.0, "deg")
 
 
 def suchai_figures() -> Iterator[Figure]:
-    for day in ("2023-08-24", "2023-12-11"):
+    """The filter never sees the Sun channels, which should follow the Sun's cosine on a face."""
+    for day, least in _LEAST_CORRELATIONS.items():
         telemetry = data_path(f"attitude/orbit/suchai3_{day}.csv")
-        mission = example("suchai", {"attitude.orbit.elements": telemetry.with_suffix(".tle")})
-        with tempfile.TemporaryDirectory() as folder:
-            calibrated, output = Path(folder, "calibrated.toml"), Path(folder, "out.csv")
-            sigmasat.calibrate(mission, telemetry, calibrated)
-            mission = sigmasat.load_mission(calibrated)
-            report = sigmasat.run(mission, telemetry, output, engine="flight", innovations=True)
-            result = read_columns(output)
-        innovations = np.array([result[f"mag_{axis}_innovation"] for axis in "xyz"])
-        sigmas = np.array([result[f"mag_{axis}_innovation_sigma"] for axis in "xyz"])
-        rejected = 100.0 * report.flags["attitude"].get("READING_REJECTED", 0) / report.rows
-        yield reported(f"SUCHAI-3 {day}, RMS innovation of each axis", rms(innovations), "nT")
-        yield reported(f"SUCHAI-3 {day}, the same in its sigmas", rms(innovations / sigmas))
-        yield reported(f"SUCHAI-3 {day}, rows rejected", rejected, "%")
+        changes = {"attitude.orbit.elements": telemetry.with_suffix(".tle")}
+        changes |= sigmasat.calibrate(example("suchai", changes), telemetry).keys
+        table = pl.read_csv(telemetry, try_parse_dates=True, infer_schema_length=None)
+        table = table.with_columns(pl.col("time_utc").dt.epoch("s")).cast(pl.Float64)
+        result = sigmasat.estimate(example("suchai", changes), table, engine="flight")
+        (elements,) = read_elements(telemetry.with_suffix(".tle"))
+        sky = surroundings(elements, 1, table["time_utc"].to_numpy())
+        attitudes = Rotation.from_quat(np.transpose([result[f"q{part}"] for part in "xyzw"]))
+        sun_body, found = attitudes.apply(sky.sun_teme, inverse=True), []
+        for channel, axis in _SUN_CHANNELS.items():
+            rows = (sky.sunlit == 1.0) & (table[channel].to_numpy() < _GLITCH)
+            cosines = np.maximum(-sun_body[rows, axis], 0.0)
+            found.append(np.corrcoef(table[channel].to_numpy()[rows], cosines)[0, 1])
+        doubts = int(sigmasat.Status.UNTRUSTED | sigmasat.Status.WEAK_GEOMETRY)
+        flagged = 100.0 * np.mean(result["status"].astype(int) & doubts != 0)
+        yield Figure(
+            f"SUCHAI-3 {day}, correlation with two withheld Sun channels",
+            f"{found[0]:.2f} and {found[1]:.2f}; {flagged:.0f} % of rows flagged",
+            f"at least {least}" if least else "",
+            bool(min(found) >= (least or -1.0)),
+        )
 
 
 def figures() -> Iterator[Figure]:

@@ -82,7 +82,7 @@ def outcomes(scenario: Scenario) -> Iterator[Outcome]:
 
 def _kind(column: str) -> str:
     first, *_, last = column.split("_") * 2
-    return first if first in ("sun", "diode") else last
+    return first if first in ("sun", "diode", "panel") else last
 
 
 def _figures(made: Callable[[], Iterator[Scenario]], is_sound: bool) -> Iterator[Figure]:
@@ -114,3 +114,4 @@ def simulated_figures() -> Iterator[Figure]:
 def outside_figures() -> Iterator[Figure]:
     yield from _figures(scenarios.measured, is_sound=True)
     yield from _figures(scenarios.from_another_simulator, is_sound=False)
+    yield from _figures(scenarios.calibrating, is_sound=True)

@@ -41,6 +41,7 @@ _CASES = (
     ("battery", "armv7emsp", _M4F, ""),
     ("cubesat", "armv7emsp", _M4F, ""),
     ("cubesat", MODULE, _M4F, " as a C module"),
+    ("satellite", "armv7emsp", _M4F, ""),
     ("birds", "armv7emsp", _M4F, ""),
     ("imu", "armv6m", Image("m0"), " on the M0"),
     ("cubesat", "armv7emsp", _CIRCUITPYTHON, " on the CircuitPython stand-in"),

@@ -74,8 +74,21 @@ def mission_of(keys: Mapping[str, Any]) -> sigmasat.Mission:
         return sigmasat.load_mission(path)
 
 
+def example_keys(name: str) -> dict[str, Any]:
+    return tomlkit.loads((EXAMPLES / f"{name}.toml").read_text(encoding="utf-8")).unwrap()
+
+
+def flight(name: str) -> tuple[Columns, str]:
+    """Of the other simulator: its columns, and the path of its orbit's elements."""
+    path = data_path(f"satellite/real_{name}.csv")
+    table = pl.read_csv(path, try_parse_dates=True, infer_schema_length=None)
+    columns = {each: table[each].to_numpy().astype(float) for each in table.columns[1:]}
+    columns["time_s"] = table["time_utc"].dt.epoch("s").to_numpy().astype(float)
+    return columns, str(path.with_suffix(".tle"))
+
+
 def from_our_simulator() -> Iterator[Scenario]:
-    whole = tomlkit.loads((EXAMPLES / "cubesat.toml").read_text(encoding="utf-8")).unwrap()
+    whole = example_keys("cubesat")
     columns = simulated(example("cubesat"))
 
     def part(name: str) -> sigmasat.Mission:
@@ -111,16 +124,11 @@ def from_another_simulator() -> Iterator[Scenario]:
     """With a plain mission: the noise of each sensor, and nothing of its other errors."""
     diodes = [{"column": f"diode_{face}", "normal_body": n} for face, n in _FACES.items()]
     field = {"columns": [f"mag_{axis}_nT" for axis in "xyz"], "reference": "field", "sigma": 200.0}
-    cell = tomlkit.loads((EXAMPLES / "battery.toml").read_text(encoding="utf-8")).unwrap()[
-        "battery"
-    ]
-    for flight in ("tumble", "nadir"):
-        path = data_path(f"satellite/real_{flight}.csv")
-        table = pl.read_csv(path, try_parse_dates=True, infer_schema_length=None)
-        columns = {name: table[name].to_numpy().astype(float) for name in table.columns[1:]}
-        columns["time_s"] = table["time_utc"].dt.epoch("s").to_numpy().astype(float)
+    cell = example_keys("battery")["battery"]
+    for name in ("tumble", "nadir"):
+        columns, elements = flight(name)
         attitude = {
-            "orbit": {"elements": str(path.with_suffix(".tle"))},
+            "orbit": {"elements": elements},
             "gyro": {"columns": [f"gyro_{axis}_deg_s" for axis in "xyz"], "unit": "deg_s"},
             "vectors": {
                 "field": field,
@@ -128,11 +136,17 @@ def from_another_simulator() -> Iterator[Scenario]:
             },
         }
         mission, scorers = mission_of({"attitude": attitude}), (angle_to("true_"),)
-        yield Scenario(
-            f"other simulator, {flight} attitude", mission, columns, scorers, MATTERS_DEG
-        )
+        yield Scenario(f"other simulator, {name} attitude", mission, columns, scorers, MATTERS_DEG)
     mission = mission_of(
         {"battery": cell | {"capacity_Ah": 5.2, "temperature_column": "battery_C"}}
     )
     soc = (against("soc", "true_soc"),)
     yield Scenario("other simulator, battery", mission, columns, soc, MATTERS_SOC)
+
+
+def calibrating() -> Iterator[Scenario]:
+    """The other simulator's tumble, with the mission that is told of its sensors' errors."""
+    attitude, (columns, elements) = example_keys("satellite")["attitude"], flight("tumble")
+    attitude["orbit"]["elements"] = elements
+    mission, scorers = mission_of({"attitude": attitude}), (angle_to("true_"),)
+    yield Scenario("other simulator, `satellite.toml`", mission, columns, scorers, MATTERS_DEG)

@@ -4,13 +4,12 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-import tomlkit
 
 import sigmasat
 from validation import orbit_thermal, rod
-from validation.data import EXAMPLES, Columns, data_path, read_columns, rms
+from validation.data import Columns, data_path, read_columns, rms
 from validation.figures import Figure, number
-from validation.scenarios import mission_of
+from validation.scenarios import example_keys, mission_of
 
 Keys = dict[str, Any]
 _SENSOR_K = 0.3
@@ -24,8 +23,7 @@ def _untuned(name: str) -> Keys:
             return keys
         return {key: stripped(each) for key, each in keys.items() if "drift" not in key}
 
-    text = (EXAMPLES / f"{name}.toml").read_text(encoding="utf-8")
-    thermal: Keys = stripped(tomlkit.loads(text).unwrap()["thermal"])
+    thermal: Keys = stripped(example_keys(name)["thermal"])
     return thermal
 
 

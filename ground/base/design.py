@@ -88,6 +88,7 @@ class Parameter:
     unit: float = 1.0  # of its entry in the state, if that is not a logarithm
     advances: bool = True  # whether the model needs it to advance, and to observe
     observes: bool = True
+    is_lasting: bool = True  # or else what one run finds is of no use to another
     is_slow: bool = False  # such ones come last, and drift one at a time, to save work
 
 
@@ -153,7 +154,8 @@ class EstimatorDesign:
     twin_model: Model
     onboard_model: Part
     is_linear: bool = False  # in the states and the estimated parameters together
-    moving_states: int = 0  # above 0 if the onboard model gives its own slopes: see SlopedEkf
+    # If the onboard model gives its own slopes: the states whose changes depend on each other.
+    coupled_states: range | None = None
     shows_states: bool = True
     derived: tuple[Derived, ...] = ()
     reported: tuple[str, ...] = ()  # the model's own outputs

@@ -3,7 +3,8 @@
 import ast
 import binascii
 import struct
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from os.path import commonprefix
 from pathlib import Path
 from typing import Any
 
@@ -133,11 +134,18 @@ def _facts(program: Program, target: Target, code: dict[str, bytes]) -> dict[str
         # The layout takes the most room to compile, so it goes while the heap is empty.
         modules = dict.fromkeys((layout_module.MODULE, *program.code.sources))
         facts["MODULES"] = " ".join(each.removeprefix("sigmasat.") for each in modules)
-        facts["IMAGE_FIELDS"] = tuple(
-            (each.path.replace("[", ".").replace("]", ""), "<f" if each.is_float else "<i")
-            for each in program.layout.tuning + program.layout.state
-        )
+        facts["IMAGE_FIELDS"] = tuple(_image_fields(program))
     return facts
+
+
+def _image_fields(program: Program) -> Iterator[tuple[int, str, str]]:
+    """Each as how much of the last path it shares, the rest of its own, and its format."""
+    last = ""
+    for each in program.layout.tuning + program.layout.state:
+        path = each.path.replace("[", ".").replace("]", "")
+        shared = len(commonprefix([last, path]))
+        yield shared, path[shared:], "<f" if each.is_float else "<i"
+        last = path
 
 
 def _facts_file(facts: Mapping[str, object]) -> bytes:

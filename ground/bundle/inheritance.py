@@ -74,6 +74,8 @@ class _Image:
     def entries(self, design: EstimatorDesign) -> dict[str, _Entry]:
         """From the tuning that flies, which a later release might work out differently."""
         reference, nominal, unit = map(self._space, ("reference", "nominal", "unit"))
+        # A lean space keeps neither.
+        reference, unit = reference or [0.0] * len(design.states), unit or [1.0] * len(nominal)
         slots = [k for k, each in enumerate(design.parameters) if each.estimated]
         entries = {each.name: _Entry(reference[k], 1.0) for k, each in enumerate(design.states)}
         for k, (slot, each) in enumerate(zip(slots, design.estimated, strict=True)):
@@ -82,7 +84,8 @@ class _Image:
 
     def _space(self, name: str) -> Sequence[float]:
         path, program = f"{self._prefix}filter.space.tuning.{name}", self._program
-        return next(program.tuning[at] for x, at in packed(program.layout.tuning) if x.path == path)
+        spans = (at for x, at in packed(program.layout.tuning) if x.path == path)
+        return program.tuning[next(spans, slice(0))]
 
 
 def inheritance(old: Program, old_hash: bytes, new: Program, where: str) -> Inheritance:
@@ -120,7 +123,8 @@ def _take_estimator(found: Inheritance, old: Program, old_k: int, new: Program, 
     for name, (_, old_words) in source.fields.items():
         if not name.startswith("filter."):
             continue
-        axes = _OVER_ENTRIES.get(name, ())
+        # A lean filter carries the rounding of its states alone.
+        axes = _OVER_ENTRIES.get(name, ()) if old_words.shape[:1] == (len(places),) else ()
         picks = [places if axis in axes else range(n) for axis, n in enumerate(old_words.shape)]
         wanted = [
             len(target.entries(now)) if a in axes else n for a, n in enumerate(old_words.shape)

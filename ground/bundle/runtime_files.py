@@ -39,8 +39,15 @@ def linked_files(inherits: bool) -> dict[str, bytes]:
 
 
 def stripped(text: str) -> bytes:
-    """Without comments, docstrings and annotations."""
-    return _text(_Stripper().visit(ast.parse(text))).encode()
+    """Without comments, docstrings, annotations, and the imports that only those needed."""
+    tree = _Stripper().visit(ast.parse(text))
+    used = {node.id for node in ast.walk(tree) if isinstance(node, ast.Name)}
+    imports = [node for node in tree.body if isinstance(node, ast.ImportFrom)]
+    # Only `name as name` passes a name on.
+    for node in imports:
+        node.names = [each for each in node.names if each.asname or each.name in used]
+    tree.body = [node for node in tree.body if node not in imports or node.names]
+    return _text(tree).encode()
 
 
 def path_of(module: str) -> str:

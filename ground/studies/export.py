@@ -31,7 +31,7 @@ def export(
     for estimator, section in zip(
         design.estimators, mission.document.sections().values(), strict=True
     ):
-        for parameter in estimator.estimated:
+        for parameter in (each for each in estimator.estimated if each.is_lasting):
             value, sigma = (
                 float(last[parameter.name][-1]),
                 float(last[f"{parameter.name}_sigma"][-1]),

@@ -9,16 +9,17 @@ from sigmasat.ground.base.errors import InputError
 from sigmasat.ground.twin.filters.ensemble import localisation
 from sigmasat.ground.twin.filters.space import StateSpace
 from sigmasat.ground.twin.maths.random import stream_seeds
-from sigmasat.shared.constants import TO_ADVANCE, TO_OBSERVE, TO_REPORT
+from sigmasat.shared.constants import HUGE, TO_ADVANCE, TO_OBSERVE, TO_REPORT
 
 
 def filter_part(design: EstimatorDesign) -> Part:
     space, settings = StateSpace(design), design.filter
-    arguments = {"model": design.onboard_model, "space": _space(space, design.estimated)}
+    is_sloped = settings.kind == "ekf" and bool(design.coupled_states)
+    arguments = {"model": design.onboard_model, "space": _space(space, design.estimated, is_sloped)}
     match settings.kind:
-        case "ekf" if design.moving_states:
-            moving = {"moving": design.moving_states}
-            return Part("filters.sloped_ekf", "SlopedEkf", {**arguments, **moving})
+        case "ekf" if coupled := design.coupled_states:
+            span = {"first_coupled": coupled.start, "end_coupled": coupled.stop}
+            return Part("filters.sloped_ekf", "SlopedEkf", {**arguments, **span})
         case "kf" | "ekf":
             return Part(f"filters.{settings.kind}", settings.kind.title(), arguments)
         case "ukf":
@@ -37,12 +38,20 @@ def filter_part(design: EstimatorDesign) -> Part:
     )
 
 
-def _space(space: StateSpace, estimated: tuple[Parameter, ...]) -> Part:
+def _space(space: StateSpace, estimated: tuple[Parameter, ...], is_lean: bool) -> Part:
     is_coupled = bool(space.initial_coupling.any())
     coupling: dict[str, ArrayLike] = {
         "initial_coupling": space.initial_coupling if is_coupled else []
     }
-    tuned = ("nominal", "reference", "initial", "initial_sigma", "drift")
+    tuning = {
+        name: getattr(space, name) for name in ("nominal", "initial_sigma", "drift", "max_sigma")
+    }
+    for name in ("reference", "initial", "reopen", "unit", "least_sigma"):
+        tuning[name] = [] if is_lean else getattr(space, name)
+    bounded = [
+        k for k in range(space.size) if not is_lean or space.low[k] > -HUGE or space.high[k] < HUGE
+    ]
+    tuning |= {"low": space.low[bounded], "high": space.high[bounded]}
     return Part(
         "filters.space",
         "StateSpace",
@@ -57,12 +66,10 @@ def _space(space: StateSpace, estimated: tuple[Parameter, ...]) -> Part:
             ),
             "is_coupled": is_coupled,
             "slow": space.slow,
+            "is_lean": is_lean,
+            "bounded": tuple(bounded) if is_lean else (),
         },
-        coupling
-        | {
-            name: getattr(space, name)
-            for name in (*tuned, "max_sigma", "low", "high", "reopen", "unit", "least_sigma")
-        },
+        coupling | tuning,
         {"drift": NOT_NEGATIVE},
     )
 

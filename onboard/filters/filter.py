@@ -21,9 +21,10 @@ class Filter:
         self.size: Final = space.size
         self.states: Final = space.states
         self.mean = kept(floats(space.size))
-        self.carry = kept(floats(space.size))  # what rounding has dropped from the mean
+        # What rounding has dropped from the mean.
+        self.carry = kept(floats(space.states if space.is_lean else space.size))
         self.kept_mean = floats(space.size)
-        self.kept_carry = floats(space.size)
+        self.kept_carry = floats(len(self.carry))
         self.point = floats(space.size)
         self.centre = floats(space.states)  # how the mean changes over a step
         self.plus = floats(space.states)  # how some other point does
@@ -96,6 +97,10 @@ class Filter:
     def summarise(self) -> int:
         """Applies the bounds, and brings `mean` and `sigma` up to date."""
         return 0
+
+    def summarise_states(self) -> None:
+        """The same, but the parameters' sigmas may be left as they were."""
+        self.summarise()
 
     def variance_along(self, weights: Floats) -> float:
         """Of a weighted sum of the first states."""

@@ -9,19 +9,22 @@ from sigmasat.onboard.primitives import Final, Floats, Table, floats, matrix, sq
 
 
 class SpaceTuning:
-    def __init__(self, states: int, estimated: int, parameters: int, is_coupled: bool) -> None:
+    def __init__(
+        self, states: int, estimated: int, parameters: int, is_coupled: bool, lean_bounds: int
+    ) -> None:
+        full = 1 if lean_bounds < 0 else 0
         self.nominal = floats(parameters)
-        self.unit = floats(estimated)  # of each entry that is not a logarithm
-        self.least_sigma = floats(states)
-        self.reference = floats(states)  # each state is an offset from this
-        self.initial = floats(states)
+        self.unit = floats(full * estimated)  # of each entry that is not a logarithm
+        self.least_sigma = floats(full * states)
+        self.reference = floats(full * states)  # each state is an offset from this
+        self.initial = floats(full * states)
         self.initial_sigma = floats(states + estimated)
         self.initial_coupling = matrix(estimated if is_coupled else 0, states)  # per sigma
         self.drift = floats(states + estimated)  # sigma per root second
         self.max_sigma = floats(states + estimated)
-        self.low = floats(states + estimated)
-        self.high = floats(states + estimated)
-        self.reopen = floats(states)  # sigma added on recovery, per unit of innovation
+        self.low = floats(states + estimated if full else lean_bounds)
+        self.high = floats(len(self.low))
+        self.reopen = floats(full * states)  # sigma added on recovery, per unit of innovation
 
 
 class StateSpace:
@@ -34,7 +37,12 @@ class StateSpace:
         uses: Table,
         is_coupled: bool,
         slow: int,
+        is_lean: bool,
+        bounded: Table,
     ) -> None:
+        # In a lean space, states start at 0, no parameter is scaled, and only `bounded` has bounds.
+        self.is_lean: Final = is_lean
+        self.bounded: Final = bounded
         self.states: Final = states
         self.slow: Final = slow  # how many of the last entries drift in turn, one in each step
         self.estimated: Final = len(slot)
@@ -42,13 +50,19 @@ class StateSpace:
         self.slot: Final = slot  # of each estimated parameter, among all parameters
         self.logarithmic: Final = logarithmic
         self.uses: Final = uses  # of each: TO_ADVANCE, TO_OBSERVE, or both; and TO_REPORT
-        self.tuning = SpaceTuning(states, len(slot), parameters, is_coupled)
+        self.tuning = SpaceTuning(
+            states, len(slot), parameters, is_coupled, len(bounded) if is_lean else -1
+        )
         self.parameters = floats(parameters)
 
     def set_parameters(self, x: Floats, use: int) -> None:
         """Brings up to date the parameters that the model needs for this use."""
         copy(self.parameters, self.tuning.nominal)
-        self.update_parameters(x, self.size, use)
+        if self.is_lean:
+            for k in range(self.estimated):
+                self.parameters[self.slot[k]] += x[self.states + k]
+        else:
+            self.update_parameters(x, self.size, use)
 
     def update_parameters(self, x: Floats, end: int, use: int) -> None:
         """Like set_parameters(), when no entry of x from `end` on has changed."""

@@ -38,8 +38,10 @@ class Source:
         self.image = memoryview(bytearray(mission.IMAGE[1]))
         # Each is an object and its field, or an array and None; then its format.
         self._places: list[tuple[Any, str | None, str]] = []
-        for path, layout in mission.IMAGE_FIELDS:
+        path = ""
+        for shared, rest, layout in mission.IMAGE_FIELDS:
             gc.collect()
+            path = path[:shared] + rest
             owner = core
             for part in path.split(".")[:-1]:
                 owner = owner[int(part)] if part.isdigit() else getattr(owner, part)

@@ -58,12 +58,13 @@ GRADIENT_KM3_S2 = 3.0 * 398600.4418
 
 # A photodiode's own error, beside its noise: as shares of full sun, and of the Earth's light on it.
 DIODE_ERROR = 0.01
-ALBEDO_ERROR = 0.75
+ALBEDO_ERROR = 0.5
 BEND_ROWS = 30.0  # for which what its slopes leave out at a coarse attitude stays the same
 GRAZING_COSINE = 0.02  # and three sigmas of the attitude: so near the edge of its view it is unused
 TWILIGHT_COSINE = 0.01  # nor so near the Earth's limb
 LEAST_WEIGHT = 0.01
 WELL_LIT = 0.2  # only such a reading shows that a photodiode works
+DIODES_IN_A_STEP = 2  # the rest wait their turn, which loses little as their errors last
 LOST_DIODES = 2
 
 LEAST_SCALAR = 0.001  # of a quaternion, which keeps half a turn finite
@@ -76,7 +77,7 @@ RAMP_S = 100.0  # the same for a change in the gyro's error
 SEARCH_FOUND_RAD = 0.12
 SEARCH_SAME_RAD = 0.26
 SEARCH_LOST_RAD = 1.5
-SEARCH_LEAD = 25.0  # in twice the logarithm of the likelihood
+SEARCH_LEAD = 40.0  # in twice the logarithm of the likelihood
 SEARCH_MOST_COST = 100.0
 SEARCH_MOST_SQUARE = 25.0
 SEARCH_MISFIT = 4.0

@@ -33,6 +33,15 @@ def test_it_flashes_and_passes_the_bench(name, heap_kb):
     assert (report.passed, report.bit_exact, report.heap_bytes) == (True, True, 0)
 
 
+@pytest.mark.long
+def test_the_satellite_with_ordinary_sensors_passes_the_bench_in_128_kib():
+    mission = example("satellite", {"simulation.duration_s": 400})
+    with firmware_board(heap_kb=128) as board:
+        report = sigmasat.run_hil(mission, port=board.port)
+    assert (report.passed, report.bit_exact, report.heap_bytes) == (True, True, 0)
+    assert report.flags["attitude"]["WEAK_GEOMETRY"] < 350
+
+
 @pytest.mark.parametrize("name", ["battery", "cubesat"])
 @pytest.mark.long
 def test_it_boots_in_its_resident_size_and_12_kib(tmp_path, name):

@@ -28,7 +28,7 @@ from sigmasat.ground.subsystems.attitude.sensor_designs import (
     VectorDesign,
 )
 from sigmasat.ground.subsystems.attitude.sensor_keys import Frame, VectorSection
-from sigmasat.shared.subsystems.attitude import COLUMNS, CONSTANT, FIELD, LARGEST_READING, SUN
+from sigmasat.shared.subsystems.attitude import BIAS, COLUMNS, CONSTANT, FIELD, LARGEST_READING, SUN
 
 if TYPE_CHECKING:
     from sigmasat.ground.subsystems.attitude.keys import AttitudeSection
@@ -94,7 +94,7 @@ class Designer:
                 vectors if is_calibrated else None,
                 keys.filter.gate_sigma,
             ),
-            moving_states=6 * is_calibrated,
+            coupled_states=range(BIAS, BIAS + 3) if is_calibrated else None,
             shows_states=False,
             derived=tuple(map(Derived, outputs)),
             innovation_names=tuple(channels),

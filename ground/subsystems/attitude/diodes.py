@@ -25,6 +25,7 @@ class Diodes:
         self._design, self._filter, self._first_channel = design, estimate, first_channel
         self._places = [columns.index(name) for name in design.columns]
         self._gains = slice(design.first_gain, design.first_gain + len(self._places))
+        self._groups = math.ceil(len(self._places) / limits.DIODES_IN_A_STEP)
         self._settings = estimate.design.filter
         self._daylight = 0.0  # a weight, which is 0 until the Sun is clear of the Earth
         self.is_given = np.zeros(len(self._places), bool)
@@ -32,16 +33,16 @@ class Diodes:
 
     def start(self) -> None:
         self.rejections = np.zeros(len(self._places))  # in a row
-        self.lit_agreeing = 0  # in the last step
+        self.lit_agreeing = np.zeros(self._groups)  # at each group's last turn
 
     @property
     def agrees(self) -> bool:
-        return self.lit_agreeing > 0 and not self._is_aside.any()
+        return bool(self.lit_agreeing.any()) and not self._is_aside.any()
 
     @property
     def is_lost(self) -> bool:
         has_many_aside = int(self._is_aside.sum()) >= limits.LOST_DIODES
-        return self._daylight > 0.0 and not self.lit_agreeing and has_many_aside
+        return self._daylight > 0.0 and not self.lit_agreeing.any() and has_many_aside
 
     @property
     def _is_aside(self) -> np.ndarray:
@@ -60,9 +61,10 @@ class Diodes:
         return 0 if is_read.all() else READING_MISSING
 
     def fuse(self, monitor: Monitor, step: Step, innovations: Floats) -> int:
-        self.lit_agreeing, status = 0, PREDICTED_ONLY
+        group, status = self._filter.model.turn % self._groups, PREDICTED_ONLY
+        self.lit_agreeing[group] = 0
         if self.is_given.any():
-            status = self._fuse_given(monitor, step, innovations)
+            status = self._fuse_given(group, monitor, step, innovations)
         for k, is_aside in enumerate(self._is_aside, start=self._first_channel):
             monitor.records[k].is_aside = ASIDE if is_aside else 0
         return status | (SET_ASIDE if self._is_aside.any() else 0)
@@ -85,7 +87,7 @@ class Diodes:
         innovations = self._values - np.vecdot(normals, lights)
         return innovations[self.is_given], np.cross(normals, lights)[self.is_given]
 
-    def _fuse_given(self, monitor: Monitor, step: Step, innovations: Floats) -> int:
+    def _fuse_given(self, group: int, monitor: Monitor, step: Step, innovations: Floats) -> int:
         design, estimate, model, status = (
             self._design,
             self._filter,
@@ -105,7 +107,8 @@ class Diodes:
         variances = design.sigma**2 + lasting * (
             earth**2 + limits.DIODE_ERROR**2 + limits.BEND_ROWS * sigma_rad**4
         )
-        for k in np.flatnonzero(self.is_given & (weights > limits.LEAST_WEIGHT)).tolist():
+        is_usable = self.is_given & (weights > limits.LEAST_WEIGHT)
+        for k in (x for x in range(group, len(weights), self._groups) if is_usable[x]):
             channel = self._first_channel + k
             model.reference, model.first_term = normals[k], design.first_gain + k
             model.sunlight, model.earthlight = self._sun * (inside[k] > 0.0), lights[k]
@@ -117,7 +120,8 @@ class Diodes:
             is_lit = normals[k] @ model.sunlight > limits.WELL_LIT
             # A dead photodiode agrees in the dark, which does not clear it.
             if is_inside and (is_lit or not self._is_aside[k]):
-                self.rejections[k], self.lit_agreeing = 0, self.lit_agreeing + int(is_lit)
+                self.rejections[k] = 0
+                self.lit_agreeing[group] += is_lit
                 estimate.correct(innovation)
                 status &= ~PREDICTED_ONLY
             else:

@@ -55,7 +55,6 @@ class AttitudeEstimator(Estimator):
         fusion, step = self._fusion, self.inputs.step
         self._sky, status = self._skies.at(readings)
         self.filter.summarise()
-        self._model.refresh(self.filter)
         self._field_body_nT = None
         for vector in fusion.vectors:
             vector.present = vector.has_body = False

@@ -134,7 +134,7 @@ class Fusion:
             vector.smoothing.adopt(kept.below(f"vectors[{k}].smoothing"))
         if self.diodes:
             self.diodes.rejections = kept.array("diodes.rejections")
-            self.diodes.lit_agreeing = kept.whole("diodes.lit_agreeing")
+            self.diodes.lit_agreeing = kept.array("diodes.lit_agreeing")
         if self.tracker:
             self.tracker.rejections = kept.whole("tracker.rejections")
             self.tracker.is_far = bool(kept.whole("tracker.is_far"))
@@ -225,11 +225,8 @@ class Fusion:
                 guess = first.nearest_fit(self._model.rotation)
                 search.begin(guess, first.reference[0], first.across_rad)
             return
-        is_found, reach_rad = search.has_found, 3.0 * (self._sigma_rad + search.sigma_rad)
-        is_right = (
-            self._sigma_rad < COARSE_RAD and search.apart_rad(self._model.rotation) < reach_rad
-        )
-        if follows or (is_found and not is_right):
+        is_found = search.has_found
+        if is_found or follows:
             self._begin_anew(np.zeros((3, 3)))
             search.hand_on(step)
             self._settle()

@@ -67,7 +67,9 @@ def body_priors(body: BodySection, has_coils: bool) -> Iterator[Prior]:
         # These bounds keep a diagonal inertia positive.
         reach = size * (0.5 if a == b else 0.24)
         name = f"inertia_{AXES[a]}{AXES[b]}_kg_m2"
-        yield Prior(name, entry, body.inertia_sigma * size, entry - reach, entry + reach)
+        # Only the ratios of inertias and torques show, so the first sets the scale.
+        sigma = body.inertia_sigma * size * ((a, b) != (0, 0))
+        yield Prior(name, entry, sigma, entry - reach, entry + reach)
     for axis, dipole in zip(AXES, body.residual_dipole_Am2, strict=True):
         yield Prior(f"residual_dipole_{axis}_Am2", dipole, body.residual_dipole_sigma_Am2)
     yield Prior("coil_gain", 1.0, _COIL_GAIN_SIGMA * has_coils)
@@ -99,7 +101,7 @@ def _parameter(prior: Prior, given: ParameterSection) -> Parameter:
         "max": prior.high,
     }
     found = given.model_copy(update=usual | stated).parameter(key, prior.name, None, 0.0, 0.0)
-    return replace(found, is_slow=prior is not ALBEDO)
+    return replace(found, is_slow=prior is not ALBEDO, is_lasting=prior is not ALBEDO)
 
 
 def _as_name(text: str) -> str:

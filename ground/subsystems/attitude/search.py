@@ -112,9 +112,9 @@ class Search:
     def has_found(self) -> bool:
         rivals = (each.rotation for each in self._all if each.cost < limits.SEARCH_LEAD)
         is_sure = self.sigma_rad < limits.SEARCH_FOUND_RAD
-        return is_sure and all(self.apart_rad(each) <= limits.SEARCH_SAME_RAD for each in rivals)
+        return is_sure and all(self._apart_rad(each) <= limits.SEARCH_SAME_RAD for each in rivals)
 
-    def apart_rad(self, rotation: Rotation) -> float:
+    def _apart_rad(self, rotation: Rotation) -> float:
         """From the leader: twice the sine of half the angle."""
         return 2.0 * math.sin((rotation * self._leader.rotation.inv()).magnitude() / 2.0)
 
@@ -122,7 +122,9 @@ class Search:
         """Gives what the leader knows to a filter that has just taken its prior."""
         estimate, model, leader = self._filter, self._model, self._leader
         model.rotation = like(leader.rotation, model.rotation)
-        covariance = limits.SEARCH_MARGIN**2 * leader.covariance
+        # A hypothesis that came from far off can be too sure of itself.
+        margin = limits.SEARCH_MARGIN * max(limits.SEARCH_FOUND_RAD / self.sigma_rad, 1.0)
+        covariance = margin**2 * leader.covariance
         errors = model.drive_rad_s(step) - model.gyro_rad_s(estimate, step) + leader.bias_rad_s
         for i in range(3):
             estimate.expect(limits.GYRO_ERROR + i, np.diag(covariance)[BIAS][i], step)

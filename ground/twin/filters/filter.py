@@ -66,7 +66,8 @@ class Filter(ABC):
 
     def adopt(self, kept: Kept) -> None:
         """Takes the state of the board's filter of the same kind."""
-        self.mean, self.sigma = kept.array("mean") + kept.array("carry"), kept.array("sigma")
+        self.mean, self.sigma, carry = map(kept.array, ("mean", "sigma", "carry"))
+        self.mean[: len(carry)] += carry
         self.model.adopt(kept.below("model"))
 
     def reopen(self, innovation: float) -> None:

@@ -176,7 +176,7 @@ class CalibratedAttitude(Attitude):
             return x[BIAS + axis] + self.rates.error_rad_s(axis, parameters)
         if sensor == TURN:
             return dot(self.reference, x)
-        if sensor == DIODE:
+        if len(parameters) > 0 and sensor == DIODE:
             self._turn_normal(x, parameters)
             return parameters[self.first_parameter] * dot(self.one, self.other)
         shift = self._shift(sensor, x)
@@ -191,7 +191,7 @@ class CalibratedAttitude(Attitude):
         elif sensor == TURN:
             for i in range(3):
                 gradient[i] = self.reference[i]
-        elif sensor == DIODE:
+        elif len(parameters) > 0 and sensor == DIODE:
             gain = parameters[self.first_parameter]
             self._turn_normal(x, parameters)
             gradient[self.states + self.first_parameter] = dot(self.one, self.other)

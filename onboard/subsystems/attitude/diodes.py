@@ -29,6 +29,7 @@ from sigmasat.shared.subsystems.attitude import (
     BEND_ROWS,
     DIODE,
     DIODE_ERROR,
+    DIODES_IN_A_STEP,
     GRAZING_COSINE,
     LARGEST_READING,
     LEAST_WEIGHT,
@@ -55,7 +56,8 @@ class Diodes(Instrument):
         self.first_channel: Final = first_channel
         self.tuning = DiodeTuning(len(reading))
         self.rejections = kept(ints(len(reading)))  # in a row
-        self.lit_agreeing = kept(0)  # in the last step
+        self.groups: Final = (len(reading) + DIODES_IN_A_STEP - 1) // DIODES_IN_A_STEP
+        self.lit_agreeing = kept(ints(self.groups))  # at each group's last turn
         self.earth = EarthLight()
         self.daylight = 0.0  # a weight, which is 0 until the Sun is clear of the Earth
         self.sun = floats(3)
@@ -65,9 +67,9 @@ class Diodes(Instrument):
         self.light = floats(3)
 
     def start(self) -> None:
-        self.lit_agreeing = 0
         for k in range(len(self.reading)):
             self.rejections[k] = 0
+            self.lit_agreeing[k % self.groups] = 0
 
     def take(self, readings: Floats, sky: Sky) -> int:
         self.daylight = 0.0
@@ -90,12 +92,13 @@ class Diodes(Instrument):
     ) -> int:
         view: CalibratedAttitude = model  # type: ignore[assignment]
         status = PREDICTED_ONLY
-        self.lit_agreeing = 0
+        group = model.turn() % self.groups
+        self.lit_agreeing[group] = 0
         lasting = max(1.0 / dt_s, 1.0) if dt_s > 0.0 else 1.0
         for k in range(len(self.reading)):
             channel = self.first_channel + k
             variance = 0.0
-            if self.is_given[k]:
+            if self.is_given[k] and k % self.groups == group:
                 variance = self._look(k, estimate, view, lasting)
             if variance > 0.0:
                 status |= estimate.expect(DIODE, variance * monitor.noise_scale[channel])
@@ -117,10 +120,10 @@ class Diodes(Instrument):
         return status
 
     def agrees(self) -> bool:
-        return self.lit_agreeing > 0 and self._aside() == 0
+        return self._lit() > 0 and self._aside() == 0
 
     def is_lost(self) -> bool:
-        return self.daylight > 0.0 and self.lit_agreeing == 0 and self._aside() >= LOST_DIODES
+        return self.daylight > 0.0 and self._lit() == 0 and self._aside() >= LOST_DIODES
 
     def count(self) -> int:
         return len(self.reading)
@@ -172,11 +175,17 @@ class Diodes(Instrument):
             self.rejections[k] = min(self.rejections[k] + 1, self.tuning.recover_after)
             return False
         if is_lit:
-            self.lit_agreeing += 1
+            self.lit_agreeing[k % self.groups] += 1
         elif self.rejections[k] >= self.tuning.recover_after:
             return False
         self.rejections[k] = 0
         return True
+
+    def _lit(self) -> int:
+        count = 0
+        for group in range(self.groups):
+            count += self.lit_agreeing[group]
+        return count
 
     def _aside(self) -> int:
         count = 0

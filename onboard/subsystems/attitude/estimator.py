@@ -55,8 +55,7 @@ class AttitudeEstimator(Estimator):
         step = self.inputs.step
         status = self.rate_status
         status |= self.sky.update(readings)
-        self.filter.summarise()
-        model.refresh(self.filter)
+        self.filter.summarise_states()
         self.known.field_is_new = False
         for vector in fusion.vectors:
             vector.present = False

@@ -255,10 +255,7 @@ class Fusion:
                 search.begin(estimate, model, self.guess, self.alignment.reference[0], across_rad)
             return
         is_found = search.has_found()
-        sigma_rad = sqrt(largest_variance(estimate.sigma, 0))
-        reach_rad = 3.0 * (sigma_rad + sqrt(largest_variance(search.sigma, 0)))
-        is_right = sigma_rad < COARSE_RAD and search.apart_rad(model.quaternion) < reach_rad
-        if estimate.size > estimate.states or (is_found and not is_right):
+        if is_found or estimate.size > estimate.states:
             self._begin_anew(estimate, model, 0.0)
             search.hand_on(estimate, model, step)
             self._settle(estimate, model)

@@ -130,11 +130,11 @@ class Search:
 
     def has_found(self) -> bool:
         for h in range(self.count):
-            if self.cost[h] < SEARCH_LEAD and self.apart_rad(self.quaternion[h]) > SEARCH_SAME_RAD:
+            if self.cost[h] < SEARCH_LEAD and self._apart_rad(self.quaternion[h]) > SEARCH_SAME_RAD:
                 return False
         return largest_variance(self.sigma, 0) < SEARCH_FOUND_RAD * SEARCH_FOUND_RAD
 
-    def apart_rad(self, quaternion: Floats) -> float:
+    def _apart_rad(self, quaternion: Floats) -> float:
         """From the leader: twice the sine of half the angle."""
         cosine = dot(quaternion, self.quaternion[self.leader])
         return 2.0 * sqrt(max(1.0 - cosine * cosine, 0.0))
@@ -145,15 +145,17 @@ class Search:
         sign = -1.0 if dot(model.quaternion, self.quaternion[self.leader]) < 0.0 else 1.0
         fill(model.quaternion, 0.0)
         add_scaled(model.quaternion, sign, self.quaternion[self.leader])
+        # A hypothesis that came from far off can be too sure of itself.
+        margin = SEARCH_MARGIN * max(SEARCH_FOUND_RAD / sqrt(largest_variance(self.sigma, 0)), 1.0)
         for i in range(3):
-            sigma = SEARCH_MARGIN * self.sigma[BIAS + i]
+            sigma = margin * self.sigma[BIAS + i]
             error = model.drive_rad_s(i, step) - model.gyro_rad_s(i, estimate, step)
             estimate.expect(GYRO_ERROR + i, sigma * sigma)
             estimate.correct(error + self.bias_rad_s[self.leader][i] - estimate.expected)
         for j in range(SIZE):
             fill(estimate.plus, 0.0)
             for i in range(min(j + 1, 3)):
-                estimate.plus[i] = SEARCH_MARGIN * self.root[self.leader][j * (j + 1) // 2 + i]
+                estimate.plus[i] = margin * self.root[self.leader][j * (j + 1) // 2 + i]
             estimate.widen(estimate.plus)
 
     def _rank(self) -> None:
@@ -165,7 +167,7 @@ class Search:
         least = self.cost[self.leader]
         for h in range(self.count):
             self.cost[h] = min(self.cost[h] - least, SEARCH_MOST_COST)
-        find_sigmas(self.root[self.leader], self.sigma)
+        find_sigmas(self.root[self.leader], self.sigma, SIZE)
 
     def _predict(self, h: int, estimate: Filter, model: Attitude, step: Step) -> None:
         root = self.root[h]

@@ -140,7 +140,7 @@ def test_the_bench_agrees_through_it_all_and_says_why(tmp_path, kind, tier):
     assert report.flags["thermal"]["SET_ASIDE"] == 91 and report.flags["thermal"]["UNTRUSTED"] > 500
     checked = sigmasat.check(mission, record, tier=tier)
     assert checked.passed
-    assert all("do not trust" in each.warnings[-1] for each in (report, checked))
+    assert all("do not trust" in each.concerns[-1] for each in (report, checked))
 
 
 def test_flight_code_learns_the_suspect_and_an_uplink_switches_it_off(tmp_path):
@@ -194,7 +194,8 @@ def test_run_ends_with_the_cause(tmp_path, keys, readings, words):
     mission = mission_from(tmp_path, keys)
     done = command("run", mission.path, tmp_path / "in.csv", "-o", tmp_path / "out.csv")
     assert done.returncode == 0
-    assert words in done.stderr.splitlines()[-1] if words else not done.stderr
+    *concerns, verdict = done.stderr.splitlines()
+    assert words in concerns[-1] if words else (concerns, verdict[:11]) == ([], "No concerns")
 
 
 def test_the_flag_stays_up_between_the_readings_of_a_slow_sensor(tmp_path, engine):

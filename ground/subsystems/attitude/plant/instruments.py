@@ -102,9 +102,7 @@ class Gyro(Instrument):
     def _warm(self, now: Moment) -> None:
         """In the Sun, unless a signal gives its temperature."""
         if (column := self._keys.temperature_column or "") in now.housekeeping:
-            self._warmth_K = (
-                now.housekeeping[column] - self._keys.reference_C
-            )
+            self._warmth_K = now.housekeeping[column] - self._keys.reference_C
         else:
             settled_K = self._errors.warming_K * (now.sky[SUNLIT] - _USUALLY_SUNLIT)
             self._warmth_K -= (settled_K - self._warmth_K) * math.expm1(
