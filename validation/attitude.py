@@ -79,15 +79,16 @@ def suchai_figures() -> Iterator[Figure]:
         changes |= sigmasat.calibrate(example("suchai", changes), telemetry).keys
         table = pl.read_csv(telemetry, try_parse_dates=True, infer_schema_length=None)
         table = table.with_columns(pl.col("time_utc").dt.epoch("s")).cast(pl.Float64)
-        result = sigmasat.estimate(example("suchai", changes), table, engine="flight")
+        columns = {name: table[name].to_numpy() for name in table.columns}
+        result = sigmasat.estimate(example("suchai", changes), columns, engine="flight")
         (elements,) = read_elements(telemetry.with_suffix(".tle"))
-        sky = surroundings(elements, 1, table["time_utc"].to_numpy())
+        sky = surroundings(elements, 1, columns["time_utc"])
         attitudes = Rotation.from_quat(np.transpose([result[f"q{part}"] for part in "xyzw"]))
         sun_body, found = attitudes.apply(sky.sun_teme, inverse=True), []
         for channel, axis in _SUN_CHANNELS.items():
-            rows = (sky.sunlit == 1.0) & (table[channel].to_numpy() < _GLITCH)
+            rows = (sky.sunlit == 1.0) & (columns[channel] < _GLITCH)
             cosines = np.maximum(-sun_body[rows, axis], 0.0)
-            found.append(np.corrcoef(table[channel].to_numpy()[rows], cosines)[0, 1])
+            found.append(np.corrcoef(columns[channel][rows], cosines)[0, 1])
         doubts = int(sigmasat.Status.UNTRUSTED | sigmasat.Status.WEAK_GEOMETRY)
         flagged = 100.0 * np.mean(result["status"].astype(int) & doubts != 0)
         yield Figure(

@@ -89,7 +89,7 @@ def _figures(made: Callable[[], Iterator[Scenario]], is_sound: bool) -> Iterator
     for scenario in made():
         name, result = scenario.name[0].upper() + scenario.name[1:], scenario.run({})
         flagged = 100.0 * float(np.mean(result["status"] & int(Status.UNTRUSTED) != 0))
-        if is_sound or "attitude" not in name:
+        if is_sound or "battery" in name:
             yield at_most(f"{name}: rows flagged with no fault", flagged, 1.0, "%")
         else:
             silent = 100.0 * float(silent_rows(scenario, result).mean())

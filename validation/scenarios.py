@@ -22,7 +22,7 @@ from validation.data import EXAMPLES, Columns, data_path, example, read_columns,
 
 Result = Mapping[str, Any]
 Scorer = Callable[[Result, Columns], tuple[Floats, Floats]]  # each row's error, and its sigma
-MATTERS_DEG, MATTERS_K, MATTERS_SOC = 5.0, 2.0, 0.05
+MATTERS_DEG, MATTERS_K, MATTERS_SOC, MATTERS_RAD_S = 5.0, 2.0, 0.05, 5.0
 _FACES = {"px": [1, 0, 0], "mx": [-1, 0, 0], "py": [0, 1, 0], "my": [0, -1, 0]}
 _FACES |= {"pz": [0, 0, 1], "mz": [0, 0, -1]}
 
@@ -102,6 +102,10 @@ def from_our_simulator() -> Iterator[Scenario]:
     yield Scenario("simulated thermal", part("thermal"), columns, scorers, MATTERS_K)
     cell, soc = example("battery"), (against("soc", "true_soc"),)
     yield Scenario("simulated battery", cell, simulated(cell), soc, MATTERS_SOC)
+    series = mission_of({"battery": example_keys("battery")["battery"] | {"method": "series"}})
+    yield Scenario("simulated battery, series filter", series, simulated(cell), soc, MATTERS_SOC)
+    wheel, speed = example("wheel"), (against("speed_rad_s", "true_speed_rad_s"),)
+    yield Scenario("simulated wheel, a user's model", wheel, simulated(wheel), speed, MATTERS_RAD_S)
     flux = example("flux")
     cells = (name for name in flux.outputs if name.endswith("_C"))
     scorers = tuple(against(name, f"true_{name}") for name in cells)
@@ -142,6 +146,38 @@ def from_another_simulator() -> Iterator[Scenario]:
     )
     soc = (against("soc", "true_soc"),)
     yield Scenario("other simulator, battery", mission, columns, soc, MATTERS_SOC)
+    unsensed = tuple(against(name, f"true_{name}") for name in ("my_C", "frame_C"))
+    mission = mission_of({"thermal": _plain_network()})
+    yield Scenario("other simulator, thermal", mission, columns, unsensed, MATTERS_K)
+
+
+def _plain_network() -> dict[str, Any]:
+    """Its sunlight is the photodiodes', and the Earth's infrared is its mean over a tumble."""
+    areas_m2 = {face: 0.01 if face.endswith("z") else 0.03 for face in _FACES}
+    links: list[dict[str, Any]] = [{"between": ["battery", "frame"], "conductance_W_K": "strap"}]
+    loads: list[dict[str, Any]] = [{"node": "frame", "power_W": 3.0}]
+    loads.append({"node": "frame", "power_W": 4.0, "column": "radio_A"})
+    for face, area_m2 in areas_m2.items():
+        links.append({"between": [face, "frame"], "conductance_W_K": f"{area_m2} * mount"})
+        links.append({"between": [face, "space"], "emissivity": 0.8, "area_m2": area_m2})
+        loads.append(
+            {"node": face, "power_W": f"{1361 * area_m2} * alpha", "column": f"diode_{face}"}
+        )
+        loads.append({"node": face, "power_W": 0.8 * 74.0 * area_m2})
+    nodes = {face: {"capacity_J_K": 4000.0 * area_m2} for face, area_m2 in areas_m2.items()}
+    nodes |= {"frame": {"capacity_J_K": 1800.0}, "battery": {"capacity_J_K": 180.0}}
+    priors = {"mount": (12.0, 0.3), "strap": (0.1, 0.3), "alpha": (0.7, 0.1)}
+    sensed = (*(face for face in _FACES if face != "my"), "battery")
+    return {
+        "initial_C": 10.0,
+        "parameters": {
+            k: {"initial": first, "sigma": sigma} for k, (first, sigma) in priors.items()
+        },
+        "nodes": nodes | {"space": {"boundary_C": -270.4}},
+        "links": links,
+        "loads": loads,
+        "sensors": {f"{name}_C": {"node": name, "sigma_K": 0.2} for name in sensed},
+    }
 
 
 def calibrating() -> Iterator[Scenario]:

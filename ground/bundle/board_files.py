@@ -4,7 +4,8 @@ import ast
 import binascii
 import struct
 from collections.abc import Iterator, Mapping
-from os.path import commonprefix
+from itertools import takewhile
+from operator import eq
 from pathlib import Path
 from typing import Any
 
@@ -143,7 +144,7 @@ def _image_fields(program: Program) -> Iterator[tuple[int, str, str]]:
     last = ""
     for each in program.layout.tuning + program.layout.state:
         path = each.path.replace("[", ".").replace("]", "")
-        shared = len(commonprefix([last, path]))
+        shared = sum(takewhile(bool, map(eq, last, path)))
         yield shared, path[shared:], "<f" if each.is_float else "<i"
         last = path
 
