@@ -181,8 +181,9 @@ def _plain_network() -> dict[str, Any]:
 
 
 def calibrating() -> Iterator[Scenario]:
-    """The other simulator's tumble, with the mission that is told of its sensors' errors."""
-    attitude, (columns, elements) = example_keys("satellite")["attitude"], flight("tumble")
-    attitude["orbit"]["elements"] = elements
-    mission, scorers = mission_of({"attitude": attitude}), (angle_to("true_"),)
-    yield Scenario("other simulator, `satellite.toml`", mission, columns, scorers, MATTERS_DEG)
+    """The other simulator's flights, with the mission that is told of their sensors' errors."""
+    for name in ("tumble", "nadir"):
+        attitude, (columns, elements) = example_keys("satellite")["attitude"], flight(name)
+        attitude["orbit"]["elements"] = elements
+        mission, scorers = mission_of({"attitude": attitude}), (angle_to("true_"),)
+        yield Scenario(f"`satellite.toml`, {name}", mission, columns, scorers, MATTERS_DEG)

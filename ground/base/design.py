@@ -126,6 +126,15 @@ class Derived:
 
 
 @dataclass(frozen=True)
+class Mistake:
+    """One that is undone by taking each of some columns from another, perhaps reversed."""
+
+    what: str
+    advice: str
+    sources: Mapping[str, tuple[str, float]]
+
+
+@dataclass(frozen=True)
 class FilterSettings:
     kind: str
     members: int
@@ -160,6 +169,7 @@ class EstimatorDesign:
     derived: tuple[Derived, ...] = ()
     reported: tuple[str, ...] = ()  # the model's own outputs
     innovation_names: tuple[str, ...] = ()  # if they are not the sensors' columns
+    silent_channels: tuple[str, ...] = ()  # that have an innovation only while they are set aside
     needs_clock: bool = False
     # The keys of its section that, if changed, would change what its states' values mean.
     basis: Mapping[str, object] = field(default_factory=dict)
@@ -215,6 +225,22 @@ class EstimatorDesign:
     def lively_columns(self) -> tuple[str, ...]:
         """Those that change on nearly every row, unless they have failed."""
         return ()
+
+    @property
+    def usual_mistakes(self) -> tuple[Mistake, ...]:
+        """Beside a column that is reversed, swapped or in another unit."""
+        return ()
+
+    def sensor_name(self, column: str) -> str:
+        """For a message about the sensor that this column stands for."""
+        return column
+
+    def aside_causes(self, column: str) -> str:
+        """What to look at when this sensor has been set aside."""
+        return (
+            "Its node may have a load that the model lacks; if the sensor has failed, set "
+            f"telemetry.columns.{column}.off = true"
+        )
 
     def likely_causes(self, column: str) -> str:
         """What to look at when this sensor keeps disagreeing with the model."""

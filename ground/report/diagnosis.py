@@ -13,6 +13,7 @@ from sigmasat.ground.report.remedies import Spell, remedy
 from sigmasat.ground.report.summary import FlagCounts
 from sigmasat.shared.status import SET_ASIDE, STEP_INEXACT, UNTRUSTED
 
+_ASIDE_SHARE = 0.3  # of the rows in doubt
 _WHITE_CORRELATION = 0.3  # of each innovation with the last
 _STUCK_SHARE, _FROZEN_SHARE, _LEAST_STUCK_ROWS = 0.5, 0.7, 20
 
@@ -32,7 +33,8 @@ class Diagnosis:
     def concerns(self) -> list[str]:
         """What the flags and the innovations show, and last the likely causes."""
         causes = (f"{part.design.name}: {x}" for part in self._parts for x in part.findings())
-        return [*health.concerns(self.flags, self._channels), *causes]
+        silent = [name for part in self._parts for name in part.design.silent_channels]
+        return [*health.concerns(self.flags, self._channels, silent), *causes]
 
 
 class _Part:
@@ -48,7 +50,8 @@ class _Part:
         self._channels = [Channel(x, "", gate_sigma) for x in self.design.channel_columns]
         self._repeats = np.zeros(len(board.columns), np.int64)
         self._suspects, self._flags = Counter[str](), Counter[int]()
-        self._rows, self._first_s = 0, 0.0
+        self._rows, self._first = 0, ""
+        self._held = np.zeros(len(self.design.inputs), np.int64)
         self._rounded: str | None = None
         self._board, self._spell = board, Spell()
 
@@ -58,7 +61,12 @@ class _Part:
         doubted = statuses & UNTRUSTED != 0
         if doubted.any():
             if not self._flags[UNTRUSTED]:
-                self._first_s = float(rows.time_s[doubted][0])
+                first = rows[int(doubted.argmax()) :][:1].times()[0]
+                self._first = first if isinstance(first, str) else f"{first:.13g} s"
+            for k, each in enumerate(self.design.inputs):
+                given = rows.readings[doubted, self._columns.index(each.column)]
+                is_held = ~((each.low <= given) & (given <= each.high))
+                self._held[k] += 0 if each.optional else is_held.sum()
             places = estimates.suspects[doubted, self._number].tolist()
             self._suspects.update(
                 self._columns[x - 1] for x in places if 0 < x <= len(self._columns)
@@ -77,7 +85,7 @@ class _Part:
         if count := self._flags[UNTRUSTED]:
             yield (
                 f"do not trust {count:,} of {self._rows:,} rows, the first at "
-                f"{self._first_s:.13g} s. {found or self._cause()}"
+                f"{self._first}. {found or self._cause()}"
             )
         elif found:
             yield f"many readings were rejected. {found}"
@@ -106,6 +114,8 @@ class _Part:
                 )
 
     def _cause(self) -> str:
+        for k in np.flatnonzero(self._held > _STUCK_SHARE * self._flags[UNTRUSTED])[:1]:
+            return f"{self.design.inputs[k].column} is missing or out of range on most of them"
         least = max(_FROZEN_SHARE * self._flags[UNTRUSTED], _LEAST_STUCK_ROWS)
         for column in self.design.lively_columns:
             if self._repeats[self._columns.index(column)] > least:
@@ -113,17 +123,16 @@ class _Part:
         if not self._suspects:
             return "No one sensor stands out"
         ((column, _),) = self._suspects.most_common(1)
-        if self._flags[SET_ASIDE]:
+        name, aside = self.design.sensor_name(column), self._flags[SET_ASIDE]
+        if aside > _ASIDE_SHARE * self._flags[UNTRUSTED]:
             return (
-                f"{column} jumped away from the other sensors, and was set aside on "
-                f"{self._flags[SET_ASIDE]:,} rows. Its node may have a load that the model lacks; "
-                f"if the sensor has failed, set "
-                f"telemetry.columns.{column}.off = true"
+                f"{name} jumped away from the other sensors, and was set aside on {aside:,} rows. "
+                f"{self.design.aside_causes(column)}"
             )
         least = max(_STUCK_SHARE * self._flags[UNTRUSTED], _LEAST_STUCK_ROWS)
         if self._repeats[self._columns.index(column)] > least:
             return f"{column} mostly repeats itself: it is stuck, or coarser than its sigma says"
         own = [each for each in self._channels if each.name == column and each.count]
         if own and all(abs(each.lag_one) < _WHITE_CORRELATION for each in own):
-            return f"{column} scatters more than expected: its sigma, or the drift, is too small"
-        return f"The errors of {column} last from row to row. {self.design.likely_causes(column)}"
+            return f"{name} scatters more than expected: its sigma, or the drift, is too small"
+        return f"The errors of {name} last from row to row. {self.design.likely_causes(column)}"

@@ -1,6 +1,6 @@
 """Says in plain words what a run gives reason to doubt."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 
 from sigmasat.ground.base.design import Design
 from sigmasat.ground.report.consistency import Channel
@@ -17,8 +17,12 @@ _MEANINGS = {
 }
 
 
-def concerns(flags: FlagCounts, channels: list[Channel]) -> Iterator[str]:
+def concerns(
+    flags: FlagCounts, channels: list[Channel], silent: Collection[str] = ()
+) -> Iterator[str]:
     for estimator, counts in flags.by_estimator().items():
+        if counts.get("WEAK_GEOMETRY") == flags.starting_rows[estimator] < flags.rows:
+            del counts["WEAK_GEOMETRY"]  # every start from one vector has these
         raised = [f"{flag} on {n:,}" for flag, n in counts.items() if flag not in ROUTINE_FLAGS]
         if raised:
             yield f"{estimator}: {', '.join(raised)} of {flags.rows:,} rows."
@@ -26,8 +30,8 @@ def concerns(flags: FlagCounts, channels: list[Channel]) -> Iterator[str]:
             yield f"{estimator}: no reading was fused, so the estimates are only a prediction."
             continue
         own = [each for each in channels if each.estimator == estimator]
-        if silent := [each.name for each in own if not each.count + each.gated]:
-            yield f"{estimator}: there is no innovation for {', '.join(silent)}."
+        if unheard := [x.name for x in own if not x.count + x.gated and x.name not in silent]:
+            yield f"{estimator}: there is no innovation for {', '.join(unheard)}."
         for finding, meaning in _MEANINGS.items():
             if names := [each.name for each in own if finding in each.concerns]:
                 yield f"{estimator}: the innovations of {', '.join(names)} {meaning}."
@@ -38,7 +42,8 @@ def undetermined(design: Design, groups: dict[str, list[list[str]]]) -> tuple[li
     found, notes = list[str](), list[str]()
     for each in design.estimators:
         if each.has_spare_parameters:
-            names = [*dict.fromkeys(name for group in groups[each.name] for name in group)]
+            unseen = {name for group in groups[each.name] for name in group}
+            names = [x.name for x in each.estimated if x.is_lasting and x.name in unseen]
             more = f" and {len(names) - _MOST_NOTED} more" * (len(names) > _MOST_NOTED)
             listed = ", ".join(names[:_MOST_NOTED]) + more
             notes += [f"{each.name}: these readings cannot determine {listed}."] * bool(names)

@@ -76,7 +76,7 @@ def plot_estimates(path: Path, design: Design, trace: Trace, title: str) -> None
     panels = make_panels(design, series["values"], series["sigmas"], series["readings"], truths)
     if len(panels) > _MOST_PANELS:
         panels = headlines(design, panels, _CHOSEN_PANELS - (GAP in series))
-        title += f"\n{len(panels)} panels chosen from {len(design.outputs)} outputs"
+        title += f"\n{len(panels)} chosen from {len(design.outputs)} outputs"
     panels = [each for panel in panels for each in _with_error(panel)]
     count = len(panels) + (GAP in series)
     across = min(count, 3 if count <= _CHOSEN_PANELS else 4)

@@ -27,9 +27,15 @@ def headline(concerns: int) -> str:
 class FlagCounts:
     def __init__(self, design: Design) -> None:
         self.rows = 0
+        # For each estimator, the first rows that all have WEAK_GEOMETRY.
+        self.starting_rows = {each.name: 0 for each in design.estimators}
         self._counts: dict[str, Counter[str]] = {each.name: Counter() for each in design.estimators}
 
     def add(self, estimates: Estimates) -> None:
+        for name, statuses in zip(self._counts, estimates.statuses.T, strict=True):
+            if self.starting_rows[name] == self.rows:
+                is_weak = statuses & int(Status.WEAK_GEOMETRY) != 0
+                self.starting_rows[name] += int(np.argmin(np.r_[is_weak, False]))
         self.rows += len(estimates.statuses)
         for counts, statuses in zip(self._counts.values(), estimates.statuses.T, strict=True):
             counts.update({str(f.name): int(np.count_nonzero(statuses & f)) for f in Status})

@@ -10,6 +10,9 @@ from sigmasat.ground.mission.readings import for_telemetry, read_telemetry
 from sigmasat.ground.mission.rewrite import write_mission
 from sigmasat.ground.report.summary import RunReport
 from sigmasat.ground.studies.engines import Tracker
+from sigmasat.shared.status import UNTRUSTED, WEAK_GEOMETRY
+
+_UNSEEN_SHARE = 0.5  # of the sigma that it would have had
 
 
 def export(
@@ -27,7 +30,10 @@ def export(
     warnings: list[str] = []
     for rows in read_telemetry(design, Path(telemetry), warnings=warnings):
         last = tracker.process(rows).columns(design)
+    if int(last["status"][-1]) & (UNTRUSTED | WEAK_GEOMETRY):
+        warnings.append(f"{telemetry}: the last row is in doubt, and so is what has been exported")
     changes: dict[tuple[str, ...], Any] = {}
+    left_free = []
     for estimator, section in zip(
         design.estimators, mission.document.sections().values(), strict=True
     ):
@@ -42,11 +48,16 @@ def export(
             for key, start in section.keys_to_start_at(parameter.name, rounded).items():
                 changes[estimator.name, *key] = start
             changes[*keys, "sigma"] = float(f"{sigma if is_plain else sigma / abs(value):.3g}")
-            if freeze:
+            # A constant that was estimated unasked may never have been seen.
+            is_unseen = parameter.is_slow and sigma > _UNSEEN_SHARE * parameter.max_sigma
+            left_free += [parameter.name] * (freeze and is_unseen)
+            if freeze and not is_unseen:
                 changes[*keys, "estimate"] = False
             elif is_plain:
                 # Their defaults follow the sigma, and must not shrink with it.
                 changes[*keys, "drift_per_root_s"] = float(f"{parameter.drift_per_root_s:.6g}")
                 changes[*keys, "max_sigma"] = parameter.max_sigma
+    if left_free:
+        warnings.append(f"{output}: too little is known to freeze {', '.join(left_free)}")
     write_mission(mission, changes, Path(output))
     return replace(tracker.report(), warnings=tuple(warnings))

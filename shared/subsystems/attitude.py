@@ -51,6 +51,11 @@ WILD_LENGTHS = 30.0  # a reading this much longer than its reference is not smoo
 # The gyro's terms follow its reading only to within this many sigmas of its noise.
 # Otherwise a steady gyro's noise would be taken for a wrong scale.
 STEADY_SIGMAS = 4.0
+BRIDGED_STEPS = 10  # a gyro axis that is missing for no longer keeps what is known of its bias
+# A gyro's temperature may be unread for so long. After that it may be moving at this rate.
+UNREAD_WARMTH_S = 120.0
+WARMING_K_S = 0.02
+WARMING_S = 600.0  # and keep on for this long
 AGREEING_STEPS = 32  # after which a gyro axis is taken back
 MOST_EULER_TURN_RAD = 1.0  # one step of Euler's equation says nothing beyond this
 T_PER_NT = 1e-9
@@ -59,8 +64,9 @@ GRADIENT_KM3_S2 = 3.0 * 398600.4418
 # A photodiode's own error, beside its noise: as shares of full sun, and of the Earth's light on it.
 DIODE_ERROR = 0.01
 ALBEDO_ERROR = 0.5
-BEND_ROWS = 30.0  # for which what its slopes leave out at a coarse attitude stays the same
+BEND_ROWS = 15.0  # for which what its slopes leave out at a coarse attitude stays the same
 GRAZING_COSINE = 0.02  # and three sigmas of the attitude: so near the edge of its view it is unused
+MOST_GRAZING_DOUBT = 0.2  # or a coarse attitude would shut out the readings that could mend it
 TWILIGHT_COSINE = 0.01  # nor so near the Earth's limb
 LEAST_WEIGHT = 0.01
 WELL_LIT = 0.2  # only such a reading shows that a photodiode works
@@ -74,6 +80,9 @@ TRACKER_REACH_RAD = 0.17  # further off than this, a star tracker starts the fil
 # The search for the turn about one vector.
 LASTING_S = 30.0  # for which an error that is not noise is taken to last
 RAMP_S = 100.0  # the same for a change in the gyro's error
+# With a gyro whose error moves, one vector says too little unless the body turns faster than this.
+SEARCH_TURNING_RAD_S = 0.01
+SEARCH_LIT_STEPS = 30  # or photodiodes have been heard for so long
 SEARCH_FOUND_RAD = 0.12
 SEARCH_SAME_RAD = 0.26
 SEARCH_LOST_RAD = 1.5

@@ -56,6 +56,11 @@ def calibrate(
     if output is not None:
         refuse_overwrite(Path(output), Path(telemetry), *mission.files())
     notes: list[str] = []
+    if vector.current_sigmas:
+        notes.append(
+            f"the mean field of {', '.join(vector.current_sigmas)} is taken for an offset: set "
+            f"attitude.vectors.{name}.hard_iron_sigma to its size, so that the board can mend that"
+        )
     unix_s, readings = _read(mission, vector, Path(telemetry), notes)
     field_nT, doubtful = _field_strength_nT(orbit, unix_s)
     if doubtful:

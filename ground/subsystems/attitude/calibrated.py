@@ -80,8 +80,14 @@ class CalibratedAttitude(Attitude):
         ramp = self._term_variances(self._rates.gyro.changes) * max(RAMP_S / dt_s, 1.0)
         # No body's rate changes faster than its square, of itself.
         free = (rate_rad_s @ rate_rad_s * dt_s) ** 2 + self._rates.variance * RAMP_S
-        variance: Floats = ramp + free * self._rates.is_carried
+        variance: Floats = ramp + free * self._rates.is_carried + self._warmth_variances()
         return variance + super().gyro_drift_variance(estimate, rate_rad_s, dt_s)
+
+    def gyro_turn_variance(self) -> float:
+        return self._rates.gyro.turn_variance
+
+    def is_gyro_steady(self) -> bool:
+        return not self._rates.is_carried.any() and self._rates.gyro.is_steady(self.parameter_sigma)
 
     def rate_now(self, estimate: Filter, step: Step) -> LinearRate:
         rates, space = self._rates, estimate.space
@@ -97,7 +103,9 @@ class CalibratedAttitude(Attitude):
     def advance(self, x: Floats, parameters: Floats, step: Step) -> Floats:
         rates, is_carried = self._rates, self._rates.is_carried[:, None]
         rate = rates.step_drive_rad_s[:, None] - x[BIAS] - rates.error_rad_s(parameters)
-        rate += rates.gyro.other_input_rad_s(parameters, step) * ~is_carried
+        # Not 0 while the filter asks what another reading would have done.
+        other = rates.gyro.reading_rad_s(step) - rates.gyro.now_rad_s
+        rate += (other * ~(rates.is_carried | rates.is_bridged(step)))[:, None]
         faster = np.zeros((3, 1))
         if (body := rates.body) and is_carried.any():
             middle = rate + (body.rate_rad_s - self.rate_rad_s)[:, None]
@@ -127,13 +135,17 @@ class CalibratedAttitude(Attitude):
         return found
 
     def noise(self, parameters: Callable[[], Floats], step: Step) -> Floats | None:
-        turning, rates = super().noise(parameters, step), self._rates
-        if turning is None or not rates.is_carried.any():
-            return turning
-        torques = np.zeros_like(turning)
-        torques[BIAS] = np.diag(np.sqrt(rates.variance) * rates.is_carried)
-        torques[ERROR] = -step.dt_s / 2.0 * self.midway @ torques[BIAS]
-        return np.hstack([turning, torques])
+        rates, turning = self._rates, super().noise(parameters, step)
+        assert turning is not None
+        variances = np.where(rates.is_carried, rates.variance, self._warmth_variances())
+        others = np.zeros((len(turning), 6))
+        others[BIAS, :3] = np.diag(np.sqrt(variances))
+        others[ERROR, :3] = -step.dt_s / 2.0 * self.midway @ others[BIAS, :3]
+        others[ERROR, 3:] = np.sqrt(rates.gyro.turn_variance) * np.eye(3)
+        return np.hstack([turning, others])
+
+    def _warmth_variances(self) -> Floats:
+        return self._rates.gyro.bias_variances(self.parameters, self.parameter_sigma)
 
     def _term_variances(self, factors: Floats) -> Floats:
         return term_variances(self.parameter_sigma, self.gyro.first_term, factors)

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from sigmasat.ground.base.arrays import Floats
-from sigmasat.ground.base.design import TRUE_PREFIX, EstimatorDesign, Part
+from sigmasat.ground.base.design import TRUE_PREFIX, EstimatorDesign, Mistake, Part
 from sigmasat.ground.base.panel import Panel
 from sigmasat.ground.subsystems.attitude.control import Control
 from sigmasat.ground.subsystems.attitude.panels import QUATERNION, attitude_panels
@@ -49,7 +49,36 @@ class AttitudeDesign(EstimatorDesign):
     @property
     def column_groups(self) -> list[list[str]]:
         sensors = (self.gyro, *self.vectors, self.diodes)
-        return [list(each.columns) for each in sensors if each and each.columns]
+        others = ([each.column] for each in self.inputs[len(self.gyro.columns) :])
+        return [*(list(each.columns) for each in sensors if each and each.columns), *others]
+
+    @property
+    def usual_mistakes(self) -> tuple[Mistake, ...]:
+        if not self.tracker:
+            return ()
+        w, x, y, z = self.tracker.columns
+        return (
+            Mistake(
+                "the star tracker's quaternion turns the other way",
+                f"set telemetry.columns.{w}.scale = -1",
+                {w: (w, -1.0)},
+            ),
+            Mistake(
+                "the star tracker's quaternion has its scalar last",
+                f"put {z} first in attitude.star_tracker.columns",
+                {w: (z, 1.0), x: (w, 1.0), y: (x, 1.0), z: (y, 1.0)},
+            ),
+        )
+
+    def sensor_name(self, column: str) -> str:
+        whole = (each.columns for each in (*self.vectors, self.tracker) if each)
+        return next((f"the sensor of {', '.join(x)}" for x in whole if column in x), column)
+
+    def aside_causes(self, column: str) -> str:
+        return (
+            "The fault may lie in the others instead. If it has failed, set "
+            f"telemetry.columns.{column}.off = true. {self.likely_causes(column)}"
+        )
 
     @property
     def lively_columns(self) -> tuple[str, ...]:
@@ -105,6 +134,9 @@ class AttitudeDesign(EstimatorDesign):
         return attitude_panels(of_outputs)
 
     def most_telling_first(self, panels: list[Panel]) -> list[Panel]:
-        return panels[:1] + sorted(
-            panels[1:], key=lambda x: (x.name not in _HEADLINES, x.is_parameter)
-        )
+        return panels[:1] + sorted(panels[1:], key=_rank)
+
+
+def _rank(panel: Panel) -> tuple[bool, ...]:
+    """A quaternion's parts say least."""
+    return not panel.is_error, panel.name not in _HEADLINES, panel.name in QUATERNION

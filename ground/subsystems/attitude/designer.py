@@ -54,9 +54,9 @@ class Designer:
 
     def design(self, name: str, near_unix_s: float | None) -> AttitudeDesign:
         keys = self._keys
-        gyro = self._gyro()
+        gyro, first_dipole = self._gyro(), self._dipole_inputs()
         vectors = tuple(self._vector(key, each) for key, each in keys.vectors.items())
-        diodes, tracker, body = self._diodes(), self._tracker(), self._body()
+        diodes, tracker, body = self._diodes(), self._tracker(), self._body(first_dipole)
         fields = sum(each.source == FIELD for each in vectors)
         if keys.control and fields != 1:
             raise KeyProblem("control", 'needs exactly one vector with reference = "field"')
@@ -103,9 +103,10 @@ class Designer:
             warnings=tuple(self._warnings()),
             has_spare_parameters=True,
             commands=DIPOLE_NAMES if keys.control else (),
-            fleeting_inputs="the gyro's columns" * bool(keys.gyro),
+            fleeting_inputs="the attitude's inputs" * bool(self._inputs),
             twin_estimator=AttitudeEstimator,
             onboard_estimator=attitude_part,
+            silent_channels=gyro.columns if body else (),
             suspected_columns=tuple(channels.values()),
             gyro=gyro,
             vectors=vectors,
@@ -215,18 +216,23 @@ class Designer:
             self._add(parameters.gyro_priors(gyro)),
             gyro.reference_C,
             gyro.temperature_lag_s,
+            gyro.sample_s,
         )
 
-    def _body(self) -> BodyDesign | None:
+    def _dipole_inputs(self) -> int:
+        """Returns the place of the first of three in a row, or -1."""
+        first, body = len(self._inputs), self._keys.body
+        for column in (body and body.dipole_columns) or ():
+            self._input("body.dipole_columns", Input(column, 0.0, -_LARGEST_INPUT, _LARGEST_INPUT))
+        return first if len(self._inputs) > first else -1
+
+    def _body(self, first_dipole: int) -> BodyDesign | None:
         if not (body := self._keys.body):
             return None
-        places = [
-            self._input("body.dipole_columns", Input(x, 0.0, -_LARGEST_INPUT, _LARGEST_INPUT))
-            for x in body.dipole_columns or ()
-        ]
+        has_coils = first_dipole >= 0 or bool(self._keys.control)
         return BodyDesign(
-            self._add(parameters.body_priors(body, bool(places or self._keys.control))),
-            places[0] if places else -1,
+            self._add(parameters.body_priors(body, has_coils, bool(self._keys.orbit))),
+            first_dipole,
             body.torque_noise,
             math.radians(body.rate_sigma_deg_s),
         )
@@ -333,6 +339,11 @@ def _check(keys: "AttitudeSection") -> None:
         raise KeyProblem("photodiodes", "need [attitude.orbit]")
     if keys.hypotheses in (1, 2):
         raise KeyProblem("hypotheses", "must be 3 or more, or 0 for no search")
+    if keys.photodiodes and keys.vectors and not keys.hypotheses:
+        raise KeyProblem("hypotheses", "cannot be 0: photodiodes need the search to start from")
+    for key in sorted(keys.body.model_fields_set if keys.body and not keys.orbit else ()):
+        if "dipole" in key:
+            raise KeyProblem(f"body.{key}", "gives no torque without the field of [attitude.orbit]")
     if keys.star_tracker and len(set(keys.star_tracker.columns)) < 4:
         raise KeyProblem("star_tracker.columns", "must be four different columns")
 

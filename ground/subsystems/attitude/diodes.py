@@ -97,7 +97,7 @@ class Diodes:
         assert isinstance(model, CalibratedAttitude)
         normals, sigma_rad = model.rotation.apply(design.normal), estimate.sigma[ERROR].max()
         inside = normals @ self._sun - design.least_cosine
-        margin = limits.GRAZING_COSINE + 3.0 * sigma_rad
+        margin = limits.GRAZING_COSINE + min(3.0 * sigma_rad, limits.MOST_GRAZING_DOUBT)
         weights = self._daylight * np.clip(2.0 * np.abs(inside) / margin - 2.0, 0.0, 1.0)
         lights = self._earth.seen_by(normals, design.least_cosine)
         earth = (

@@ -225,7 +225,7 @@ class Fusion:
                 guess = first.nearest_fit(self._model.rotation)
                 search.begin(guess, first.reference[0], first.across_rad)
             return
-        is_found = search.has_found
+        is_found = search.has_found(step)
         if is_found or follows:
             self._begin_anew(np.zeros((3, 3)))
             search.hand_on(step)

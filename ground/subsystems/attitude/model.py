@@ -78,6 +78,14 @@ class Attitude(Model):
         variance: Floats = estimate.space.drift[BIAS] ** 2 * dt_s
         return variance
 
+    def gyro_turn_variance(self) -> float:
+        """What it misses of the step's turn, beside its noise and its scale."""
+        return 0.0
+
+    def is_gyro_steady(self) -> bool:
+        """Whether its error is a bias that only drifts."""
+        return True
+
     def rate_now(self, estimate: Filter, step: Step) -> LinearRate:
         noise_rad_s = estimate.space.drift[0] / math.sqrt(step.dt_s) if step.dt_s else 0.0
         slopes = np.eye(3, estimate.space.size, BIAS.start)

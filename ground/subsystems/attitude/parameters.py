@@ -60,7 +60,7 @@ def gain_priors(diodes: Mapping[str, DiodeSection]) -> Iterator[Prior]:
     return (Prior(_as_name(f"gain_{column}"), 1.0, x.gain_sigma) for column, x in diodes.items())
 
 
-def body_priors(body: BodySection, has_coils: bool) -> Iterator[Prior]:
+def body_priors(body: BodySection, has_coils: bool, has_field: bool = True) -> Iterator[Prior]:
     inertia = np.array(body.inertia_kg_m2)
     for a, b in INERTIA_ENTRIES:
         size, entry = float(min(inertia[a, a], inertia[b, b])), float(inertia[a, b])
@@ -71,7 +71,9 @@ def body_priors(body: BodySection, has_coils: bool) -> Iterator[Prior]:
         sigma = body.inertia_sigma * size * ((a, b) != (0, 0))
         yield Prior(name, entry, sigma, entry - reach, entry + reach)
     for axis, dipole in zip(AXES, body.residual_dipole_Am2, strict=True):
-        yield Prior(f"residual_dipole_{axis}_Am2", dipole, body.residual_dipole_sigma_Am2)
+        yield Prior(
+            f"residual_dipole_{axis}_Am2", dipole, body.residual_dipole_sigma_Am2 * has_field
+        )
     yield Prior("coil_gain", 1.0, _COIL_GAIN_SIGMA * has_coils)
 
 
@@ -106,4 +108,4 @@ def _parameter(prior: Prior, given: ParameterSection) -> Parameter:
 
 def _as_name(text: str) -> str:
     """A column's name may be any text."""
-    return re.sub(r"\W+", "_", text, flags=re.ASCII)[:64]
+    return re.sub(r"\W+", "_", text.replace("+", "p").replace("-", "m"), flags=re.ASCII)[:64]

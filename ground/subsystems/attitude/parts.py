@@ -105,8 +105,8 @@ def _gyro(gyro: GyroDesign) -> Part:
     return _part(
         "gyro.Gyro",
         {"exists": bool(gyro.columns), **kind, "first": gyro.first_term},
-        {"reference_C": gyro.reference_C, "lag_s": gyro.lag_s},
-        {"lag_s": _POSITIVE},
+        {"reference_C": gyro.reference_C, "lag_s": gyro.lag_s, "sample_s": gyro.sample_s},
+        dict.fromkeys(("lag_s", "sample_s"), _POSITIVE),
     )
 
 
@@ -127,7 +127,7 @@ def _diodes(board: Design, design: AttitudeDesign, gate: dict[str, ArrayLike]) -
     if not (diodes := design.diodes):
         return _part("instrument.Instrument")
     ranges = dict.fromkeys(("normal", "least_cosine"), (-1.0, 1.0))
-    ranges |= dict.fromkeys(("per_full_sun", "sigma"), _POSITIVE)
+    ranges["sigma"] = _POSITIVE
     return _part(
         "diodes.Diodes",
         {
@@ -135,7 +135,7 @@ def _diodes(board: Design, design: AttitudeDesign, gate: dict[str, ArrayLike]) -
             "first_gain": diodes.first_gain,
             "first_channel": 3 * len(design.vectors),
         },
-        gate | {name: getattr(diodes, name) for name in ranges},
+        gate | {name: getattr(diodes, name) for name in (*ranges, "per_full_sun")},
         _GATE | ranges,
     )
 

@@ -16,7 +16,7 @@ from sigmasat.ground.twin.filters.filter import Filter
 from sigmasat.ground.twin.runtime.monitor import Monitor
 from sigmasat.shared.monitor import ASIDE, CALM_STEPS
 from sigmasat.shared.status import READING_REJECTED, SET_ASIDE
-from sigmasat.shared.subsystems.attitude import AGREEING_STEPS
+from sigmasat.shared.subsystems.attitude import AGREEING_STEPS, BRIDGED_STEPS
 
 
 class Rates:
@@ -29,6 +29,7 @@ class Rates:
         self.variance = np.zeros(3)  # that a carried rate gains
         self._waiting = np.zeros(3)  # the steps for which a doubted axis must still agree
         self._unseen_rad_s = np.zeros(3)  # how far the rate should have moved while it repeated
+        self._missing = np.full(3, float(BRIDGED_STEPS))  # steps in a row
         self._surprise = self._sigma = np.zeros(3)
 
     def adopt(self, kept: Kept) -> None:
@@ -36,6 +37,7 @@ class Rates:
         if self.body:
             self.body.adopt(kept.below("body"))
         self.is_carried, self._waiting = kept.array("is_carried") != 0, kept.array("waiting")
+        self._missing = kept.array("missing")
         names = ("drive_rad_s", "bias_rad_s", "unseen_rad_s")
         self.drive_rad_s, self.bias_rad_s, self._unseen_rad_s = map(kept.array, names)
 
@@ -45,6 +47,10 @@ class Rates:
             for each in (self.drive_rad_s, self.step_drive_rad_s, self.bias_rad_s):
                 each[self.is_carried] = 0.0
             _widen(estimate, self.is_carried * self.body.design.rate_sigma_rad_s)
+
+    def is_bridged(self, step: Step) -> np.ndarray:
+        """For each axis, whether Euler's equation makes up its reading."""
+        return np.array([bool(self.body) and self.gyro.exists and i in step.held for i in range(3)])
 
     def error_rad_s(self, parameters: Floats) -> Floats:
         errors: Floats = (self.gyro.error_rad_s(parameters).T * ~self.is_carried).T
@@ -65,7 +71,8 @@ class Rates:
         self.bias_rad_s = estimate.mean[BIAS].copy()
         errors = self.bias_rad_s + self.error_rad_s(model.parameters)
         self.step_drive_rad_s = rate + errors
-        self.drive_rad_s = np.where(self.is_carried, after + errors, gyro.now_rad_s)
+        is_made_up = self.is_carried | self.is_bridged(step)
+        self.drive_rad_s = np.where(is_made_up, after + errors, gyro.now_rad_s)
         return rate
 
     def report(self, monitor: Monitor, innovations: Floats) -> int:
@@ -100,13 +107,14 @@ class Rates:
             is_held = np.isin(range(3), step.held)
             if step.dt_s:
                 self._judge(~is_held, estimate.design.filter.gate_sigma, monitor)
-            self.is_carried = is_held | (self._waiting > 0)
+            self.is_carried = (is_held & (self._missing >= BRIDGED_STEPS)) | (self._waiting > 0)
+            self._missing = (self._missing + 1) * is_held
         if (newly := self.is_carried & ~was_carried).any():
             _widen(
                 estimate,
                 newly * (gyro.noise_rad_s if gyro.has_read else body.design.rate_sigma_rad_s),
             )
-        return np.where(self.is_carried, expected, after + corrections)
+        return np.where(self.is_carried | self.is_bridged(step), expected, after + corrections)
 
     def _judge(self, is_read: np.ndarray, gate_sigma: float, monitor: Monitor) -> None:
         """One axis that jumps or sticks has failed. If several do, the torque was real."""

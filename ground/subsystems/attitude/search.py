@@ -48,10 +48,12 @@ class Search:
     def __init__(self, count: int, estimate: Filter, model: Attitude) -> None:
         self.count, self._filter, self._model = count, estimate, model
         self.is_on = False
+        self._lit_steps = 0  # in a row, with a photodiode's reading
         self._all: list[_Hypothesis] = []
 
     def adopt(self, kept: Kept) -> None:
         self.is_on, self._all = bool(kept.whole("is_on")), []
+        self._lit_steps = kept.whole("lit_steps")
         for h in range(self.count if self.is_on else 0):
             quaternion, bias, packed, cost, misfit = (
                 kept.array(name).reshape(self.count, -1)[h]
@@ -67,7 +69,7 @@ class Search:
         covariance[ERROR, ERROR] += np.outer(axis, axis) * (apart_rad / 2.0) ** 2
         turns = (Rotation.from_rotvec(axis * apart_rad * h) for h in range(self.count))
         self._all = [_Hypothesis(turn * first, np.zeros(3), covariance) for turn in turns]
-        self.is_on = True
+        self.is_on, self._lit_steps = True, 0
 
     def step(self, step: Step, vectors: list[Vector], diodes: Diodes | None) -> None:
         lasting = max(limits.LASTING_S / step.dt_s, 1.0) if step.dt_s else limits.LASTING_S
@@ -92,6 +94,7 @@ class Search:
                 )
             if rows:
                 each.fuse(*map(np.concatenate, zip(*rows, strict=True)))
+        self._lit_steps = self._lit_steps + 1 if diodes and diodes.is_given.any() else 0
         self._leader = self._all[0]
         for each in self._all:
             # By a margin, or rounding would choose among equals.
@@ -108,8 +111,15 @@ class Search:
     def has_failed(self) -> bool:
         return self.sigma_rad > limits.SEARCH_LOST_RAD or self._leader.misfit > limits.SEARCH_MISFIT
 
-    @property
-    def has_found(self) -> bool:
+    def has_found(self, step: Step) -> bool:
+        rate_rad_s = self._model.gyro_rad_s(self._filter, step) - self._leader.bias_rad_s
+        is_slow = math.hypot(*rate_rad_s) < limits.SEARCH_TURNING_RAD_S
+        if (
+            is_slow
+            and self._lit_steps < limits.SEARCH_LIT_STEPS
+            and not self._model.is_gyro_steady()
+        ):
+            return False
         rivals = (each.rotation for each in self._all if each.cost < limits.SEARCH_LEAD)
         is_sure = self.sigma_rad < limits.SEARCH_FOUND_RAD
         return is_sure and all(self._apart_rad(each) <= limits.SEARCH_SAME_RAD for each in rivals)
@@ -141,5 +151,8 @@ class Search:
         density = self._filter.space.drift[0] ** 2 + model.gyro.turn_sigma**2 * math.hypot(
             *rate_rad_s
         )
-        noise = [*[density * dt_s] * 3, *model.gyro_drift_variance(self._filter, rate_rad_s, dt_s)]
+        noise = [
+            *[density * dt_s + model.gyro_turn_variance()] * 3,
+            *model.gyro_drift_variance(self._filter, rate_rad_s, dt_s),
+        ]
         each.covariance = move @ each.covariance @ move.T + np.diag(noise)

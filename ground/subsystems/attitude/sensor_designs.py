@@ -20,6 +20,7 @@ class GyroDesign:
     first_term: int = 0  # among the parameters
     reference_C: float = 0.0
     lag_s: float = 1.0
+    sample_s: float = 1.0
 
 
 @dataclass(frozen=True)

@@ -59,6 +59,7 @@ class GyroSection(Section):
     bias_drift_deg_s_root_s: NonNegative = 1e-4
     turn_sigma: NonNegative | None = None
     sampling: Literal["mean", "instant"] = "mean"
+    sample_s: Annotated[Positive, Field(ge=1e-6)] = 1.0
     scale_sigma: Share = 0.0
     cross_axis_sigma: Share = 0.0
     temperature_column: Column | None = None
@@ -164,6 +165,8 @@ class VectorSection(Section):
             raise ValueError("offset_memory_s needs offset_sigma, and no offset_drift_per_root_s")
         if self.frame and isinstance(self.reference, str):
             raise ValueError(f'frame is for a reference that is given, not for "{self.reference}"')
+        if self.smoothing_s and isinstance(self.reference[0], str):
+            raise ValueError("smoothing_s needs a reference that stands still: three numbers")
         has_terms = self.hard_iron_sigma or self.soft_iron_sigma or self.current_sigmas
         if self.smoothing_s and (has_terms or self.offset_sigma):
             raise ValueError("smoothing_s would blur the errors that it is asked to estimate")

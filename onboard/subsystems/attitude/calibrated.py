@@ -25,6 +25,7 @@ from sigmasat.shared.subsystems.attitude import (
     RAMP_S,
     TURN,
     TURN_MASK,
+    UNREAD_WARMTH_S,
 )
 
 FIRST_OFFSET = BIAS + 3
@@ -43,7 +44,7 @@ class Fading:
 
 class CalibratedAttitude(Attitude):
     def __init__(self, states: int, parameters: int, most_terms: int, rates: Rates) -> None:
-        super().__init__(states, 6 if rates.body.exists else 3, parameters)
+        super().__init__(states, 6, parameters)
         self.rates = rates
         self.fading = Fading(states - FIRST_OFFSET)
         self.steps = kept(0)
@@ -105,11 +106,24 @@ class CalibratedAttitude(Attitude):
         drift = estimate.space.tuning.drift[BIAS + i]
         ramp = term_variance(self.parameter_sigma, gyro.first + i, gyro.changes)
         variance = drift * drift * dt_s + ramp * max(RAMP_S / dt_s, 1.0)
+        variance += gyro.bias_variance(i, estimate.space.parameters, self.parameter_sigma)
         if self.rates.is_carried[i]:
             # No body's rate changes faster than this of itself.
             change = dot(rate_rad_s, rate_rad_s) * dt_s
             variance += change * change + self.rates.variance[i] * RAMP_S
         return variance
+
+    def gyro_turn_variance(self) -> float:
+        return self.rates.gyro.turn_variance
+
+    def is_gyro_steady(self) -> bool:
+        gyro = self.rates.gyro
+        for i in range(3):
+            if self.rates.is_carried[i]:
+                return False
+            if gyro.has_temperature and self.parameter_sigma[gyro.first + 3 * gyro.rates + i] > 0.0:
+                return False
+        return gyro.unread_s <= UNREAD_WARMTH_S
 
     def report_rate(self, estimate: Filter, step: Step, known: Knowledge) -> None:
         variance = 0.0
@@ -135,10 +149,9 @@ class CalibratedAttitude(Attitude):
         self.dt_s = step.dt_s
         for i in range(3):
             drive = rates.step_drive_rad_s[i] - rates.error_rad_s(i, parameters)
-            if not rates.is_carried[i]:
-                drive += rates.gyro.other_input_rad_s(
-                    i, parameters, step, self.tuning.rad_s_per_unit
-                )
+            if rates.gyro.exists and not (rates.is_carried[i] or rates.is_bridged(i, step)):
+                # Not 0 while the filter asks what another reading would have done.
+                drive += step.inputs[i] * self.tuning.rad_s_per_unit - rates.gyro.now_rad_s[i]
             self.implied_bias_rad_s[i] = drive - self.rate_rad_s[i]
         if rates.body.exists:
             rates.body.prepare(parameters, step)
@@ -204,11 +217,16 @@ class CalibratedAttitude(Attitude):
     def noise(self, source: int, parameters: Floats, step: Step, change: Floats) -> None:
         fill(change, 0.0)
         if source < BIAS:
-            change[source] = self.turn_noise_rad(step.dt_s)
-        elif self.rates.is_carried[source - BIAS]:
-            change[source] = sqrt(self.rates.variance[source - BIAS])
-            for i in range(3):
-                change[i] = -0.5 * step.dt_s * self.midway[i][source - BIAS] * change[source]
+            turned = self.turn_noise_rad(step.dt_s)
+            change[source] = sqrt(turned * turned + self.rates.gyro.turn_variance)
+            return
+        axis = source - BIAS
+        variance = self.rates.variance[axis]
+        if not self.rates.is_carried[axis]:
+            variance = self.rates.gyro.bias_variance(axis, parameters, self.parameter_sigma)
+        change[source] = sqrt(variance)
+        for i in range(3):
+            change[i] = -0.5 * step.dt_s * self.midway[i][axis] * change[source]
 
     def _share_of_step(self) -> float:
         """Over which a change of the rate has acted."""

@@ -34,6 +34,7 @@ from sigmasat.shared.subsystems.attitude import (
     LARGEST_READING,
     LEAST_WEIGHT,
     LOST_DIODES,
+    MOST_GRAZING_DOUBT,
     TWILIGHT_COSINE,
     WELL_LIT,
 )
@@ -156,7 +157,7 @@ class Diodes(Instrument):
         bend = largest_variance(estimate.sigma, 0)
         times(view.reference, view.rotation, tuning.normal[k])
         inside = dot(view.reference, self.sun) - tuning.least_cosine[k]
-        margin = GRAZING_COSINE + 3.0 * sqrt(bend)
+        margin = GRAZING_COSINE + min(3.0 * sqrt(bend), MOST_GRAZING_DOUBT)
         weight = self.daylight * clamp(2.0 * abs(inside) / margin - 2.0, 0.0, 1.0)
         if weight <= LEAST_WEIGHT:
             return 0.0

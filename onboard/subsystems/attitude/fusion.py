@@ -254,7 +254,7 @@ class Fusion:
                 across_rad = min(2.0 * self.candidate_sigma_rad[0], COARSE_RAD)
                 search.begin(estimate, model, self.guess, self.alignment.reference[0], across_rad)
             return
-        is_found = search.has_found()
+        is_found = search.has_found(estimate, model, step)
         if is_found or estimate.size > estimate.states:
             self._begin_anew(estimate, model, 0.0)
             search.hand_on(estimate, model, step)

@@ -2,10 +2,15 @@
 
 from sigmasat.onboard.filters.model import Step
 from sigmasat.onboard.maths.elementary import clamp
-from sigmasat.onboard.maths.vectors import copy, fill
+from sigmasat.onboard.maths.vectors import copy, dot, fill
 from sigmasat.onboard.primitives import Final, Floats, floats, kept, sqrt
 from sigmasat.onboard.subsystems.attitude.terms import term_error
-from sigmasat.shared.subsystems.attitude import STEADY_SIGMAS
+from sigmasat.shared.subsystems.attitude import (
+    STEADY_SIGMAS,
+    UNREAD_WARMTH_S,
+    WARMING_K_S,
+    WARMING_S,
+)
 
 TEMPERATURE = 3  # its place in the inputs
 
@@ -14,6 +19,7 @@ class GyroTuning:
     def __init__(self) -> None:
         self.reference_C = 0.0
         self.lag_s = 0.0
+        self.sample_s = 0.0
 
 
 class Gyro:
@@ -33,21 +39,33 @@ class Gyro:
         self.factors = kept(floats(self.rates + (3 if has_temperature else 0)))
         self.changes = floats(len(self.factors))  # of each since the last step
         self.noise_rad_s = 0.0
+        self.turn_variance = 0.0  # that samples miss over the step, beside the usual noise
+        self.unread_s = kept(0.0)  # of its temperature
+        self.unknown_K2 = 0.0  # what that adds to the temperature's variance in this step
 
     def start(self) -> None:
         self.has_read = False
         self.lagged_C = 0.0
+        self.unread_s = 0.0
         self.noise_rad_s = 0.0
         fill(self.now_rad_s, 0.0)
         fill(self.factors, 0.0)
 
     def take(self, step: Step, rad_s_per_unit: float, noise_rad_root_s: float) -> None:
-        self.noise_rad_s = noise_rad_root_s / sqrt(step.dt_s) if step.dt_s > 0.0 else 0.0
+        mean_s = min(step.dt_s, self.tuning.sample_s) if self.is_sampled else step.dt_s
+        self.noise_rad_s = noise_rad_root_s / sqrt(mean_s) if mean_s > 0.0 else 0.0
+        self.turn_variance = self.noise_rad_s * self.noise_rad_s * step.dt_s * (step.dt_s - mean_s)
+        moved = 0.0
         copy(self.changes, self.factors)
         for i in range(3):
             now = step.inputs[i] * rad_s_per_unit if self.exists else 0.0
             self.before_rad_s[i] = self.now_rad_s[i] if self.has_read else now
             self.now_rad_s[i] = now
+            moved += (now - self.before_rad_s[i]) * (now - self.before_rad_s[i])
+        if self.is_sampled:
+            # The rate bends between samples, by more the further the body turns.
+            bend = min(dot(self.now_rad_s, self.now_rad_s) * step.dt_s * step.dt_s, 1.0)
+            self.turn_variance += moved * step.dt_s * step.dt_s * bend / 16.0
         band = STEADY_SIGMAS * self.noise_rad_s
         for i in range(self.rates):
             rate = self.now_rad_s[i]
@@ -56,6 +74,7 @@ class Gyro:
             self.factors[i] = clamp(self.factors[i], rate - band, rate + band)
         if self.has_temperature:
             warmth_K = step.inputs[TEMPERATURE] - self.tuning.reference_C
+            self._doubt_warmth(step, warmth_K - self.factors[self.rates])
             share = step.dt_s / (step.dt_s + self.tuning.lag_s) if self.has_read else 1.0
             self.lagged_C += share * (step.inputs[TEMPERATURE] - self.lagged_C)
             self.factors[self.rates] = warmth_K
@@ -68,12 +87,19 @@ class Gyro:
         """Beside its bias."""
         return term_error(parameters, self.first + i, self.factors, len(self.factors))
 
-    def other_input_rad_s(
-        self, i: int, parameters: Floats, step: Step, rad_s_per_unit: float
-    ) -> float:
-        """What it would add to the rate if the step's inputs were not those that it took."""
-        change = step.inputs[i] * rad_s_per_unit - self.now_rad_s[i] if self.exists else 0.0
-        if self.has_temperature:
-            warmer_K = step.inputs[TEMPERATURE] - self.tuning.reference_C - self.factors[self.rates]
-            change -= warmer_K * parameters[self.first + 3 * self.rates + i]
-        return change
+    def bias_variance(self, i: int, parameters: Floats, sigma: Floats) -> float:
+        """That it gains in this step, from a temperature that is not read."""
+        if not self.has_temperature:
+            return 0.0
+        slope = self.first + 3 * self.rates + i
+        return self.unknown_K2 * (
+            parameters[slope] * parameters[slope] + sigma[slope] * sigma[slope]
+        )
+
+    def _doubt_warmth(self, step: Step, change_K: float) -> None:
+        self.unknown_K2 = 0.0
+        if self.unread_s > UNREAD_WARMTH_S:
+            # The bias takes up the change meanwhile, and must give it back when a reading comes.
+            self.unknown_K2 = change_K * change_K
+            self.unknown_K2 += 2.0 * WARMING_K_S * WARMING_K_S * self.unread_s * step.dt_s
+        self.unread_s = min(self.unread_s + step.dt_s, WARMING_S) if step.held[TEMPERATURE] else 0.0

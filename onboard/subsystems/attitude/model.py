@@ -89,6 +89,14 @@ class Attitude(Model):
         drift = estimate.space.tuning.drift[BIAS + i]
         return drift * drift * dt_s
 
+    def gyro_turn_variance(self) -> float:
+        """What it misses of the step's turn, beside its noise and its scale."""
+        return 0.0
+
+    def is_gyro_steady(self) -> bool:
+        """Whether its error is a bias that only drifts."""
+        return True
+
     def report_rate(self, estimate: Filter, step: Step, known: Knowledge) -> None:
         for i in range(3):
             known.rate_body_rad_s[i] = self.drive_rad_s(i, step) - estimate.mean[BIAS + i]

@@ -15,7 +15,7 @@ from sigmasat.onboard.subsystems.attitude.body import Body
 from sigmasat.onboard.subsystems.attitude.gyro import Gyro
 from sigmasat.shared.monitor import ASIDE, CALM_STEPS
 from sigmasat.shared.status import READING_REJECTED, SET_ASIDE
-from sigmasat.shared.subsystems.attitude import AGREEING_STEPS, BIAS
+from sigmasat.shared.subsystems.attitude import AGREEING_STEPS, BIAS, BRIDGED_STEPS
 
 
 class RatesTuning:
@@ -36,6 +36,7 @@ class Rates:
         self.bias_rad_s = kept(floats(3))  # at the start of the step
         self.waiting = kept(ints(3))  # the steps for which a doubted axis must still agree
         self.unseen_rad_s = kept(floats(3))  # how far the rate should have moved while it repeated
+        self.missing = kept(ints(3))  # steps in a row
         self.step_drive_rad_s = floats(3)  # over the step
         self.variance = floats(3)  # that a carried rate gains
         self.before = floats(3)
@@ -49,6 +50,7 @@ class Rates:
         for i in range(3):
             self.is_carried[i] = 0 if self.gyro.exists else 1
             self.waiting[i] = 0
+            self.missing[i] = BRIDGED_STEPS
         fill(self.drive_rad_s, 0.0)
         fill(self.step_drive_rad_s, 0.0)
         fill(self.bias_rad_s, 0.0)
@@ -63,6 +65,10 @@ class Rates:
                 self.step_drive_rad_s[i] = 0.0
                 self.bias_rad_s[i] = 0.0
                 estimate.widen_state(BIAS + i, self.body.tuning.rate_sigma_rad_s)
+
+    def is_bridged(self, i: int, step: Step) -> bool:
+        """Whether Euler's equation makes up this axis's reading."""
+        return self.body.exists and self.gyro.exists and step.held[i] != 0
 
     def error_rad_s(self, i: int, parameters: Floats) -> float:
         return 0.0 if self.is_carried[i] else self.gyro.error_rad_s(i, parameters)
@@ -94,9 +100,9 @@ class Rates:
             self.bias_rad_s[i] = mean[BIAS + i]
             errors = mean[BIAS + i] + self.error_rad_s(i, parameters)
             self.step_drive_rad_s[i] = rate_rad_s[i] + errors
-            self.drive_rad_s[i] = (
-                self.after[i] + errors if self.is_carried[i] else gyro.now_rad_s[i]
-            )
+            self.drive_rad_s[i] = gyro.now_rad_s[i]
+            if self.is_carried[i] or self.is_bridged(i, step):
+                self.drive_rad_s[i] = self.after[i] + errors
 
     def report(self, monitor: Monitor, innovations: Floats) -> int:
         """Tells the monitor of the axes that are set aside. Returns status flags."""
@@ -122,8 +128,10 @@ class Rates:
         if self.gyro.exists:
             self._judge(estimate, sigma, monitor, step)
         for i in range(3):
-            is_carried = not self.gyro.exists or step.held[i] != 0 or self.waiting[i] > 0
-            if is_carried:
+            is_missing = not self.gyro.exists or step.held[i] != 0
+            is_carried = self.waiting[i] > 0 or (is_missing and self.missing[i] >= BRIDGED_STEPS)
+            self.missing[i] = min(self.missing[i] + 1, BRIDGED_STEPS) if is_missing else 0
+            if is_carried or is_missing:
                 self.after[i] -= self.surprise[i]
             if is_carried and not self.is_carried[i]:
                 start = (

@@ -15,7 +15,7 @@ from sigmasat.onboard.maths.packed import (
     project,
     set_diagonal,
 )
-from sigmasat.onboard.maths.rotation import multiply, normalise, to_matrix, turn_at_rate
+from sigmasat.onboard.maths.rotation import length, multiply, normalise, to_matrix, turn_at_rate
 from sigmasat.onboard.maths.trigonometry import PI
 from sigmasat.onboard.maths.vectors import add_scaled, dot, fill
 from sigmasat.onboard.primitives import Final, Floats, floats, kept, matrix, seldom, sqrt
@@ -29,12 +29,14 @@ from sigmasat.shared.subsystems.attitude import (
     LASTING_S,
     SEARCH_FOUND_RAD,
     SEARCH_LEAD,
+    SEARCH_LIT_STEPS,
     SEARCH_LOST_RAD,
     SEARCH_MARGIN,
     SEARCH_MISFIT,
     SEARCH_MOST_COST,
     SEARCH_MOST_SQUARE,
     SEARCH_SAME_RAD,
+    SEARCH_TURNING_RAD_S,
 )
 
 SIZE = 6
@@ -51,6 +53,7 @@ class Search:
             floats(count)
         )  # twice the logarithm of the leader's likelihood over its own
         self.misfit = kept(floats(count))  # the recent mean square of its innovations, in sigmas
+        self.lit_steps = kept(0)  # in a row, with a photodiode's reading
         self.leader = 0
         self.sigma = floats(SIZE)  # the leader's
         self.lasting = 0.0  # how many rows an error lasts that is not noise
@@ -68,6 +71,7 @@ class Search:
     ) -> None:
         """From an attitude that is right but for its turn about a unit vector."""
         self.is_on = True
+        self.lit_steps = 0
         self.leader = 0
         for i in range(3):
             self.sigma[i] = across_rad
@@ -108,11 +112,13 @@ class Search:
     @seldom
     def finish(self, estimate: Filter, model: Attitude, diodes: Instrument) -> None:
         nominal = estimate.space.tuning.nominal
+        is_lit = False
         for h in range(self.count):
             to_matrix(self.rotation, self.quaternion[h])
             for k in range(diodes.count()):
                 variance = diodes.doubt(k, nominal, model.parameter_sigma, self.lasting)
                 if variance > 0.0:
+                    is_lit = True
                     fill(self.gradient, 0.0)
                     innovation = diodes.surprise(k, self.rotation, nominal, self.gradient)
                     self._fuse(h, innovation, variance)
@@ -122,13 +128,18 @@ class Search:
                 self.bias_rad_s[h][i] += self.error[h][BIAS + i]
             multiply(self.quaternion[h], self.turn, self.quaternion[h])
             normalise(self.quaternion[h])
+        self.lit_steps = min(self.lit_steps + 1, SEARCH_LIT_STEPS) if is_lit else 0
         self._rank()
 
     def has_failed(self) -> bool:
         is_loose = largest_variance(self.sigma, 0) > SEARCH_LOST_RAD * SEARCH_LOST_RAD
         return is_loose or self.misfit[self.leader] > SEARCH_MISFIT
 
-    def has_found(self) -> bool:
+    def has_found(self, estimate: Filter, model: Attitude, step: Step) -> bool:
+        if self.lit_steps < SEARCH_LIT_STEPS and not model.is_gyro_steady():
+            self._find_rate(self.leader, estimate, model, step)
+            if length(self.rate_rad_s) < SEARCH_TURNING_RAD_S:
+                return False
         for h in range(self.count):
             if self.cost[h] < SEARCH_LEAD and self._apart_rad(self.quaternion[h]) > SEARCH_SAME_RAD:
                 return False
@@ -169,10 +180,13 @@ class Search:
             self.cost[h] = min(self.cost[h] - least, SEARCH_MOST_COST)
         find_sigmas(self.root[self.leader], self.sigma, SIZE)
 
-    def _predict(self, h: int, estimate: Filter, model: Attitude, step: Step) -> None:
-        root = self.root[h]
+    def _find_rate(self, h: int, estimate: Filter, model: Attitude, step: Step) -> None:
         for i in range(3):
             self.rate_rad_s[i] = model.gyro_rad_s(i, estimate, step) - self.bias_rad_s[h][i]
+
+    def _predict(self, h: int, estimate: Filter, model: Attitude, step: Step) -> None:
+        root = self.root[h]
+        self._find_rate(h, estimate, model, step)
         turn_at_rate(self.turn, self.rate_rad_s, 0.5 * step.dt_s)
         multiply(self.quaternion[h], self.quaternion[h], self.turn)
         to_matrix(self.rotation, self.quaternion[h])
@@ -184,9 +198,8 @@ class Search:
                     root[at + i] -= step.dt_s * self.rotation[i][k - BIAS] * root[at + k]
         noise = estimate.space.tuning.drift[0]
         turned = model.tuning.turn_sigma * model.tuning.turn_sigma
-        variance = (
-            noise * noise + turned * sqrt(dot(self.rate_rad_s, self.rate_rad_s))
-        ) * step.dt_s
+        variance = (noise * noise + turned * length(self.rate_rad_s)) * step.dt_s
+        variance += model.gyro_turn_variance()
         for i in range(3):
             add_drift(root, i, sqrt(variance), self.cross)
             drift = model.gyro_drift_variance(i, estimate, self.rate_rad_s, step.dt_s)

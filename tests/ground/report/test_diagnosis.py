@@ -76,6 +76,14 @@ def test_local_time_is_told_from_the_field(tmp_path, flight):
     assert not concerns_of(tmp_path, keys, dated, {"telemetry.time_zone": zone})
 
 
+def test_no_remedy_is_offered_that_would_spoil_the_sound_rows(tmp_path, flight):
+    keys, table = flight
+    column = columns_of(keys)[1][1]
+    later = pl.when(pl.col("time_s") > 2000).then(-pl.col(column)).otherwise(pl.col(column))
+    cause = concerns_of(tmp_path, keys, table.with_columns(later.alias(column)))[-1]
+    assert "do not trust" in cause and "agree if" not in cause
+
+
 def test_no_remedy_is_offered_for_a_model_that_is_only_rough(tmp_path):
     time_s = np.arange(1500.0)
     table = pl.DataFrame({"time_s": time_s, "a_C": 20.0 + 3.0 * np.sin(time_s / 60.0)})
@@ -93,9 +101,9 @@ def test_the_longest_spell_is_kept_however_the_rows_come(block):
     assert spell.rows(1.0).readings[:, 0].tolist() == list(range(1000, 1381))
 
 
-@pytest.mark.parametrize("name", ["battery", "cubesat"])
+@pytest.mark.parametrize("name", ["battery", "cubesat", "satellite"])
 def test_a_sound_example_prints_no_warning(tmp_path, name):
-    sigmasat.simulate(example(name), tmp_path / "in.csv")
+    sigmasat.simulate(example(name, {"simulation.duration_s": 1500}), tmp_path / "in.csv")
     words = EXAMPLES / f"{name}.toml", "in.csv", "-o", "out.csv", "--engine", "flight"
     done = command("run", *words, cwd=tmp_path)
     assert "warning" not in done.stderr and done.stderr.splitlines()[-1].startswith(

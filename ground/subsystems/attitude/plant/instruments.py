@@ -74,7 +74,8 @@ class Gyro(Instrument):
         super().__init__(GYRO, simulation)
         self._keys, self.columns = keys, list(keys.columns)
         self._unit_rad_s = 1.0 if keys.unit == "rad_s" else math.radians(1.0)
-        self._sigma_rad_s = math.radians(keys.noise_deg_root_s) / math.sqrt(self._step_s)
+        mean_s = min(self._step_s, keys.sample_s) if keys.sampling == "instant" else self._step_s
+        self._sigma_rad_s = math.radians(keys.noise_deg_root_s) / math.sqrt(mean_s)
         self._drift_rad_s = math.radians(keys.bias_drift_deg_s_root_s) * math.sqrt(self._step_s)
         self.bias_rad_s = math.radians(keys.bias_sigma_deg_s) * self._noise()
         self.bias_rad_s += self._unit_rad_s * np.array(self._errors.bias)

@@ -154,16 +154,15 @@ class Satellite:
         if gyro and gyro.temperature_column in self._simulation.signals:
             yield gyro.temperature_column
         for vector in self._keys.vectors.values():
-            yield from vector.current_sigmas
+            yield from (x for x in vector.current_sigmas if x not in self._dipole_columns)
         yield from () if self._keys.control else self._dipole_columns
 
     def _read(self, row_of_block: int, mean_rate_rad_s: Floats) -> None:
         turn, rate_rad_s = np.array(to_body(self._body.attitude)), np.array(self._body.rate_rad_s)
         true, read = self._housekeeping.at(row_of_block, turn, self._seen)
-        now = Moment(turn, rate_rad_s, mean_rate_rad_s, self._seen, self._coils_Am2, true)
-        self._readings = (
-            dict(zip(self._dipole_columns, self._asked_Am2.tolist(), strict=False)) | read
-        )
+        asked = dict(zip(self._dipole_columns, self._asked_Am2.tolist(), strict=False))
+        now = Moment(turn, rate_rad_s, mean_rate_rad_s, self._seen, self._coils_Am2, asked | true)
+        self._readings = asked | read
         for each in self._instruments:
             self._readings |= zip(each.columns, each.read(now), strict=True)
 

@@ -1,6 +1,7 @@
 """Calibration in flight, and photodiodes one at a time. All flights are simulated."""
 
 import numpy as np
+import polars as pl
 import pytest
 from scipy.spatial.transform import Rotation
 
@@ -11,6 +12,7 @@ from sigmasat.ground.subsystems.attitude.plant.albedo import Earth
 from sigmasat.ground.subsystems.orbit.earth_light import EarthLight
 from tests.ground.subsystems.attitude.flights import (
     FINE_SUN,
+    GYRO,
     flagged,
     gap_to_twin,
     satellite,
@@ -89,6 +91,36 @@ def test_hard_and_soft_iron_are_found_and_can_be_exported_and_frozen(tmp_path, k
     )
 
 
+def test_what_a_flight_did_not_show_is_not_frozen(tmp_path):
+    columns, path = tumble(), tmp_path / "frozen.toml"
+    pl.DataFrame(columns).write_csv(tmp_path / "in.csv")
+    mission = mission_from(tmp_path, satellite())
+    (warning,) = sigmasat.export(
+        mission, tmp_path / "in.csv", path, freeze=True, engine="flight"
+    ).warnings
+    frozen = sigmasat.load_mission(path)
+    assert "inertia_xy_kg_m2" in warning and "inertia_xy_kg_m2" in frozen.outputs
+    assert "gyro_scale_xx" not in frozen.outputs and "albedo" in frozen.outputs
+    result = sigmasat.estimate(frozen, columns, engine="flight")
+    assert scores(result, columns, SETTLED)[0] < 0.6 and not flagged(result).any()
+
+
+def test_thinned_rows_and_missing_inputs_leave_the_sigmas_honest(tmp_path):
+    mission, whole, row = mission_from(tmp_path, satellite()), tumble(), np.arange(2601)
+    cases = [
+        {name: values[::5] for name, values in whole.items()},
+        whole | {name: np.where(row % 2, np.nan, whole[name]) for name in GYRO},
+        whole | {"gyro_C": np.where(row > 1500, np.nan, whole["gyro_C"])},
+    ]
+    for columns in cases:
+        result = sigmasat.estimate(mission, columns, engine="flight")
+        error_deg, inside = scores(result, columns, slice(len(result["status"]) // 2, None))
+        assert error_deg < 2.0 and inside > 0.9 and not flagged(result, Status.SET_ASIDE).any()
+    rough = {name: values[:1200:5].copy() for name, values in whole.items()}
+    rough["gyro_C"][100:160] = rough[GYRO[0]][170:173] = rough[GYRO[1]][190:210] = np.nan
+    assert gap_to_twin(mission, rough) < 0.02
+
+
 @pytest.mark.parametrize("faces", [["px"], ["mx", "my", "mz"], ["px", "mx", "py", "my"]])
 def test_any_layout_of_photodiodes_works(tmp_path, faces):
     keys, columns = satellite(), tumble(1800)
@@ -130,8 +162,9 @@ def test_thirteen_lights_and_the_simulated_earth_agree_with_the_exact_view_facto
         ({"parameters.albedo.form": "log"}, 'parameters.albedo.form: must be "plain"'),
         ({"gyro.temperature_column": "gyro_x_deg_s"}, "gyro_x_deg_s is read twice"),
         ({"vectors.mag.offset_sigma": 0.0}, "offset_memory_s needs offset_sigma"),
-        ({"vectors.mag.smoothing_s": 1.0}, "smoothing_s would blur"),
+        ({"vectors.mag.smoothing_s": 1.0}, "smoothing_s needs a reference that stands still"),
         ({"vectors.mag.frame": "j2000"}, 'not for "field"'),
+        ({"hypotheses": 0}, "photodiodes need the search"),
         ({"hypotheses": 2}, "hypotheses: must be 3 or more"),
     ],
 )

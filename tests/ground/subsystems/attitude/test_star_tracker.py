@@ -2,6 +2,7 @@
 
 import erfa
 import numpy as np
+import polars as pl
 import pytest
 from scipy.spatial.transform import Rotation
 
@@ -103,6 +104,17 @@ def test_a_vector_in_j2000_is_turned_and_one_without_a_frame_is_warned_of(tmp_pa
         for engine in ("flight", "twin"):
             found = quaternions(sigmasat.estimate(mission, columns, engine=engine))
             assert np.degrees(found[-1].magnitude()) == pytest.approx(error_deg, abs=0.002)
+
+
+def test_a_quaternion_with_its_scalar_last_is_named(tmp_path):
+    keys = satellite(["photodiodes", "body"], star_tracker=TRACKER)
+    keys["simulation"] |= SIMULATION | {"body": {"tumble_deg_s": 0.02, "attitude": START}}
+    keys["simulation"]["sensors"] = {"star_tracker": NEVER_BLIND}
+    mission, names = mission_from(tmp_path, keys), TRACKER["columns"]
+    table = pl.DataFrame(sigmasat.simulate(mission))
+    table.rename(dict(zip(names, np.roll(names, 1), strict=True))).write_csv(tmp_path / "in.csv")
+    found = sigmasat.run(mission, tmp_path / "in.csv", tmp_path / "out.csv", engine="flight")
+    assert "has its scalar last" in found.concerns[-1]
 
 
 def test_two_frames_need_an_orbit(tmp_path):

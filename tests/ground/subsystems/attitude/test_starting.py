@@ -5,7 +5,7 @@ import pytest
 
 import sigmasat
 from sigmasat import Status
-from tests.ground.subsystems.attitude.flights import flagged, gap_to_twin, scores
+from tests.ground.subsystems.attitude.flights import flagged, gap_to_twin, satellite, scores
 from tests.ground.subsystems.attitude.test_estimator import errors_deg, names, spin
 from tests.support import example, mission_from
 from validation.eclipse_start import magnetometer_alone
@@ -20,6 +20,15 @@ def test_a_start_from_the_field_alone_settles_right_and_says_when(seed):
     error_deg, inside = scores(result, columns, is_sure)
     assert is_sure[-1] and not is_sure[:20].any() and error_deg < 6.0 and inside > 0.9
     assert gap_to_twin(mission, columns) < 0.05
+
+
+def test_a_slow_satellite_with_a_warming_gyro_is_not_confirmed_by_the_field_alone(tmp_path):
+    keys = satellite(["photodiodes"])
+    body = {"tumble_deg_s": 0.1, "residual_dipole_Am2": [0.0, 0.0, 0.001]}
+    keys["simulation"] |= {"seed": 2, "step_s": 4, "body": body}
+    mission = mission_from(tmp_path, keys)
+    result = sigmasat.estimate(mission, sigmasat.simulate(mission), engine="flight")
+    assert flagged(result, Status.WEAK_GEOMETRY).all()
 
 
 def test_smoothing_lets_a_shaken_accelerometer_show_gravity(tmp_path):
