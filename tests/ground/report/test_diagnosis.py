@@ -103,7 +103,10 @@ def test_the_longest_spell_is_kept_however_the_rows_come(block):
 
 @pytest.mark.parametrize("name", ["battery", "cubesat", "satellite"])
 def test_a_sound_example_prints_no_warning(tmp_path, name):
-    sigmasat.simulate(example(name, {"simulation.duration_s": 1500}), tmp_path / "in.csv")
+    sigmasat.simulate(
+        example(name, {"simulation.duration_s": 1500} if name == "satellite" else {}),
+        tmp_path / "in.csv",
+    )
     words = EXAMPLES / f"{name}.toml", "in.csv", "-o", "out.csv", "--engine", "flight"
     done = command("run", *words, cwd=tmp_path)
     assert "warning" not in done.stderr and done.stderr.splitlines()[-1].startswith(
