@@ -12,6 +12,9 @@ demo: $(READY)
 	$(BIN)/sigmasat hil examples/cubesat.toml --plot build/demo.png
 	@echo "The plot is build/demo.png"
 
+# Each worker has a core, so NumPy's own threads would only contend.
+test test-long: export OMP_NUM_THREADS = 1
+
 test: $(READY)
 	$(BIN)/pytest -n auto -m "not long"
 

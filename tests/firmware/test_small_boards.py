@@ -16,7 +16,7 @@ from tests.support import ROOT, example
 from validation import heap
 from validation.flashing import battery, boots_as
 
-pytestmark = pytest.mark.firmware
+pytestmark = [pytest.mark.firmware, pytest.mark.long]
 F411_FREE_BYTES = 48_128
 
 
@@ -33,7 +33,6 @@ def test_it_flashes_and_passes_the_bench(name, heap_kb):
     assert (report.passed, report.bit_exact, report.heap_bytes) == (True, True, 0)
 
 
-@pytest.mark.long
 def test_the_satellite_with_ordinary_sensors_passes_the_bench_in_128_kib():
     mission = example("satellite", {"simulation.duration_s": 400})
     with firmware_board(heap_kb=128) as board:
@@ -43,7 +42,6 @@ def test_the_satellite_with_ordinary_sensors_passes_the_bench_in_128_kib():
 
 
 @pytest.mark.parametrize("name", ["battery", "cubesat"])
-@pytest.mark.long
 def test_it_boots_in_its_resident_size_and_12_kib(tmp_path, name):
     disk, image = tmp_path / "disk", Image()
     heap.install(
@@ -57,7 +55,6 @@ def test_it_boots_in_its_resident_size_and_12_kib(tmp_path, name):
     assert heap.boots(disk, image, heap_kb - 12) is None
 
 
-@pytest.mark.long
 def test_a_mission_that_will_not_fit_is_refused_with_what_it_needs():
     with firmware_board(heap_kb=96) as board:
         for command in (sigmasat.flash, sigmasat.run_hil):
@@ -70,7 +67,6 @@ def test_a_mission_that_will_not_fit_is_refused_with_what_it_needs():
         assert sigmasat.flash(released("cubesat"), board.port).free_heap_bytes < needed + 5000
 
 
-@pytest.mark.long
 def test_the_battery_installs_and_updates_in_an_stm32f411():
     with firmware_board(heap_kb=64, file_system="fat", disk_kb=80) as board:
         with connect(board.port) as repl:

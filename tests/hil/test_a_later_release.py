@@ -14,6 +14,8 @@ from tests.hil.check.test_packets import changed, flip
 from tests.pages import Page
 from tests.support import BATTERY_MODEL, REORDERED, command, edit_flight_code
 
+pytestmark = pytest.mark.long
+
 INPUTS = "sigmasat.onboard.runtime.inputs"
 LOWEST = "        self.lowest = kept(floats(len(reading)))\n"
 HIGHEST = "        self.highest = kept(floats(len(reading)))\n"

@@ -54,11 +54,11 @@ class Search:
     def adopt(self, kept: Kept) -> None:
         self.is_on, self._all = bool(kept.whole("is_on")), []
         self._lit_steps = kept.whole("lit_steps")
-        for h in range(self.count if self.is_on else 0):
-            quaternion, bias, packed, cost, misfit = (
-                kept.array(name).reshape(self.count, -1)[h]
-                for name in ("quaternion", "bias_rad_s", "root", "cost", "misfit")
-            )
+        names = ("quaternion", "bias_rad_s", "root", "cost", "misfit")
+        tables = [kept.array(name).reshape(self.count, -1) for name in names if self.count]
+        for quaternion, bias, packed, cost, misfit in (
+            zip(*tables, strict=True) if self.is_on else ()
+        ):
             root, rotation = unpacked(packed, 6), Rotation.from_quat(quaternion, scalar_first=True)
             self._all.append(_Hypothesis(rotation, bias, root @ root.T, cost[0], misfit[0]))
 

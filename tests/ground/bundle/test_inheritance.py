@@ -11,6 +11,8 @@ from sigmasat.hil.boards.local import local_board
 from tests.ground.bundle.test_packages import compiled
 from tests.support import EXAMPLES, edit_flight_code, example, lumps, mission_from, on_micropython
 
+pytestmark = pytest.mark.long
+
 PRELUDE = """
 from sigmasat import Checkpoints, Flight, mission
 

@@ -15,6 +15,8 @@ from sigmasat.ground.mission.readings import read_telemetry
 from sigmasat.ground.report.remedies import Spell
 from tests.support import EXAMPLES, command, example, lumps, mission_from
 
+pytestmark = pytest.mark.long
+
 ROOM = {
     "thermal": {
         "nodes": {"box": {"capacity_J_K": 200.0}, "air": {"boundary_column": "air_C"}},

@@ -7,6 +7,8 @@ import sigmasat
 from sigmasat import Status
 from tests.support import example, lumps, mission_from
 
+pytestmark = pytest.mark.long
+
 NAN = np.nan
 
 

@@ -62,6 +62,7 @@ def rough_rows(mission, count):
 
 @pytest.mark.parametrize("arch", ARCHITECTURES)
 @pytest.mark.parametrize("name", ["cubesat", "tube", "rod_flux"])
+@pytest.mark.long
 def test_every_cpu_ends_with_the_same_memory_as_the_replay(name, arch):
     mission = example(name)
     program = make_program(mission.design)
@@ -82,6 +83,7 @@ def test_one_changed_rounding_shows_in_the_bits():
 
 
 @pytest.mark.parametrize("name", NAMES)
+@pytest.mark.long
 def test_the_c_has_no_warnings_and_runs_clean_under_the_sanitizers(tmp_path, name):
     mission = example(name)
     program = make_program(mission.design)

@@ -36,6 +36,7 @@ def test_on_a_linear_problem_it_is_filterpys_exact_smoother(keys, tolerance):
     assert np.abs((filtered[0] - means)[:, :, 0] / sigmas).max() > 0.5
 
 
+@pytest.mark.long
 def test_it_beats_the_filter_on_simulated_truth():
     assert [figure for figure in smoother.figures() if not figure.met] == []
 

@@ -25,6 +25,7 @@ class Watched(dict):
     ("name", "changes"),
     [
         ("cubesat", {}),
+        ("satellite", {}),
         ("battery", {"battery.filter.kind": "ekf"}),
         ("battery", {"battery.filter.kind": "ensemble"}),
         ("battery", {"battery.method": "series"}),

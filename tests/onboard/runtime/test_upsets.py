@@ -98,11 +98,12 @@ def test_damage_to_both_copies_restarts_or_halts(field, flags):
     assert (struck.call(calls.SNAPSHOT, 0, 0) < 0) == (flags == Status.HALTED)
 
 
-@pytest.mark.parametrize(("name", "changes"), VARIANTS)
+@pytest.mark.long
+@pytest.mark.parametrize(("name", "changes"), [*VARIANTS, ("satellite", {})])
 def test_whatever_is_not_guarded_can_be_scrambled_without_effect(name, changes):
     """So the guard and the checkpoints miss nothing, and no stale integer indexes memory."""
     mission = example(name, changes)
-    program, rows = make_program(mission.design), typical_rows(mission, 150)
+    program, rows = make_program(mission.design), typical_rows(mission, 400)
     rows.readings[np.random.default_rng(3).random(rows.readings.shape) < 0.03] = np.nan
     is_scratch = np.zeros(program.layout.size_bytes, bool)
     for each in program.layout.fields:

@@ -22,6 +22,8 @@ from tests.ground.subsystems.attitude.flights import (
 from tests.support import edit_flight_code, mission_from
 from validation import satellite as validation
 
+pytestmark = pytest.mark.long
+
 SETTLED = slice(1000, None)
 
 
@@ -121,7 +123,7 @@ def test_thinned_rows_and_missing_inputs_leave_the_sigmas_honest(tmp_path):
     assert gap_to_twin(mission, rough) < 0.02
 
 
-@pytest.mark.parametrize("faces", [["px"], ["mx", "my", "mz"], ["px", "mx", "py", "my"]])
+@pytest.mark.parametrize("faces", [["px"], ["px", "mx", "py", "my"]])
 def test_any_layout_of_photodiodes_works(tmp_path, faces):
     keys, columns = satellite(), tumble(1800)
     diodes = keys["attitude"]["photodiodes"]

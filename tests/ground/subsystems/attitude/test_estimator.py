@@ -209,6 +209,7 @@ def test_an_orbit_needs_the_date():
 
 
 @pytest.mark.measured
+@pytest.mark.long
 def test_other_peoples_data_meets_its_targets():
     assert [figure for figure in attitude.figures() if not figure.met] == []
 

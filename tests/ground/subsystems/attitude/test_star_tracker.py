@@ -18,6 +18,8 @@ from tests.ground.subsystems.attitude.flights import (
 )
 from tests.support import mission_from
 
+pytestmark = pytest.mark.long
+
 START_UNIX_S = 1_774_008_000.0
 SIMULATION = {"duration_s": 400, "body": {"tumble_deg_s": 0.2}}
 NEVER_BLIND = {"sun_exclusion_deg": 0.0, "earth_exclusion_deg": 0.0}

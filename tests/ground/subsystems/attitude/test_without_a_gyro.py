@@ -18,6 +18,8 @@ from tests.ground.subsystems.attitude.flights import (
 )
 from tests.support import mission_from
 
+pytestmark = pytest.mark.long
+
 
 def without_a_gyro():
     keys = satellite(["gyro", "photodiodes"])

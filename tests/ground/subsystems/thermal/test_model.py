@@ -157,6 +157,7 @@ def test_the_satellites_in_orbit_meet_their_targets():
     assert [figure for figure in orbit_thermal.figures() if not figure.met] == []
 
 
+@pytest.mark.long
 def test_the_tube_meets_the_papers_factors_with_every_filter():
     assert [figure for figure in tube.figures(seeds=1, step_s=4.0) if not figure.met] == []
 

@@ -93,6 +93,7 @@ def test_sparse_and_dense_elimination_agree(monkeypatch):
     assert sigmasat.estimate(mission, columns)["Tpx_C"] == pytest.approx(dense["Tpx_C"], abs=1e-9)
 
 
+@pytest.mark.long
 def test_the_sigmas_pass_a_chi_square_test_that_an_overconfident_filter_fails():
     assert all(each.met for each in consistency.figures(runs=30, kinds=("ukf", "ensemble")))
     told = {"thermal.drift_K_per_root_s": 0.01, "simulation.truth.thermal.drift_K_per_root_s": 0.04}
