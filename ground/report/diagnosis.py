@@ -11,7 +11,8 @@ from sigmasat.ground.report import health
 from sigmasat.ground.report.consistency import Channel, make_channels
 from sigmasat.ground.report.remedies import Spell, remedy
 from sigmasat.ground.report.summary import FlagCounts
-from sigmasat.shared.status import SET_ASIDE, STEP_INEXACT, UNTRUSTED
+from sigmasat.shared.monitor import DOUBT_STEPS
+from sigmasat.shared.status import RECOVERED, SET_ASIDE, STEP_INEXACT, UNTRUSTED
 
 _ASIDE_SHARE = 0.3  # of the rows in doubt
 _WHITE_CORRELATION = 0.3  # of each innovation with the last
@@ -75,7 +76,7 @@ class _Part:
             for k, channel in enumerate(self._channels, start=self._first_channel):
                 channel.add(estimates.innovations[doubted, k])
         self._rows += len(statuses)
-        for flag in (UNTRUSTED, SET_ASIDE, STEP_INEXACT):
+        for flag in (UNTRUSTED, SET_ASIDE, STEP_INEXACT, RECOVERED):
             self._flags[flag] += int(np.count_nonzero(statuses & flag))
         if len(rows) and self.design.shows_states:
             self._note_rounding(estimates)
@@ -128,6 +129,11 @@ class _Part:
             return (
                 f"{name} jumped away from the other sensors, and was set aside on {aside:,} rows. "
                 f"{self.design.aside_causes(column)}"
+            )
+        if self._flags[UNTRUSTED] <= self._flags[RECOVERED] * DOUBT_STEPS:
+            return (
+                f"{name} jumped, and was followed in the end. Look for a wild reading or input "
+                "just before, such as a sensor's value at power-on"
             )
         least = max(_STUCK_SHARE * self._flags[UNTRUSTED], _LEAST_STUCK_ROWS)
         if self._repeats[self._columns.index(column)] > least:

@@ -8,7 +8,7 @@ from sigmasat.ground.base.arrays import Floats
 from sigmasat.ground.base.design import Design
 from sigmasat.ground.base.panel import BAND_SIGMAS, Panel
 
-_LEAST_VISIBLE_SHARE = 0.05
+_LEAST_VISIBLE_SHARE = 0.07
 
 
 def make_panels(

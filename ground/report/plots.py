@@ -30,7 +30,7 @@ if TYPE_CHECKING:
 _MOST_POINTS = 4000
 _FORMATS = (".png", ".svg", ".pdf")
 _MOST_PANELS = 16
-_CHOSEN_PANELS = 9
+_CHOSEN_PANELS, _WITH_ERRORS = 9, 12
 GAP = "gap"
 
 
@@ -75,7 +75,7 @@ def plot_estimates(path: Path, design: Design, trace: Trace, title: str) -> None
     truths = known_truths(series.get("truth"))
     panels = make_panels(design, series["values"], series["sigmas"], series["readings"], truths)
     if len(panels) > _MOST_PANELS:
-        panels = headlines(design, panels, _CHOSEN_PANELS - (GAP in series))
+        panels = _chosen(design, panels, GAP in series)
         title += f"\n{len(panels)} chosen from {len(design.outputs)} outputs"
     panels = [each for panel in panels for each in _with_error(panel)]
     count = len(panels) + (GAP in series)
@@ -103,6 +103,18 @@ def save_plot(figure: Figure, path: PathLike, title: str) -> None:
     figure.suptitle(title, parse_math=False)
     with replacing(Path(path)) as draft:
         figure.savefig(draft, format=Path(path).suffix[1:].lower(), dpi=100)
+
+
+def _chosen(design: Design, panels: list[Panel], others: int) -> list[Panel]:
+    """As many as fill a grid, with their errors."""
+
+    def shown(count: int) -> int:
+        return others + sum(len(_with_error(each)) for each in headlines(design, panels, count))
+
+    count = _CHOSEN_PANELS - others
+    if shown(count) > _CHOSEN_PANELS:
+        count = max(each for each in range(1, _WITH_ERRORS) if shown(each) <= _WITH_ERRORS)
+    return headlines(design, panels, count)
 
 
 def _with_error(panel: Panel) -> list[Panel]:

@@ -184,6 +184,11 @@ def test_a_column_that_is_off_counts_as_missing(tmp_path, engine):
     [
         (lumps(3, links=LINKED), three_with_a_jump(), "telemetry.columns.b_C.off = true"),
         (lumps(), {"a_C": 20.0 + noise(900, 0.5)}, "a_C scatters more than expected"),
+        (
+            {"thermal": BOX},
+            {"box_C": np.r_[85.0, 22.0 + 8.3 * -np.expm1(-0.003 * np.arange(1, 900))]},
+            "power-on",
+        ),
         (lumps(), {"a_C": 0.06 * np.arange(900) + noise(900, 0.05)}, "a_C last from row to row"),
         (lumps(), {"a_C": 20.0 + noise(900, 0.1)}, ""),
     ],
