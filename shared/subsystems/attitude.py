@@ -89,5 +89,6 @@ SEARCH_LOST_RAD = 1.5
 SEARCH_LEAD = 40.0  # in twice the logarithm of the likelihood
 SEARCH_MOST_COST = 100.0
 SEARCH_MOST_SQUARE = 25.0
+SEARCH_SEED_SIGMAS = 4.0  # past this, the second reading shows that the first was wild
 SEARCH_MISFIT = 4.0
 SEARCH_MARGIN = 1.5  # of the sigmas that it hands on

@@ -48,12 +48,14 @@ class Search:
     def __init__(self, count: int, estimate: Filter, model: Attitude) -> None:
         self.count, self._filter, self._model = count, estimate, model
         self.is_on = False
+        # How far off the vector that it began from may be by now, until another has come.
+        self._seed_rad = 0.0
         self._lit_steps = 0  # in a row, with a photodiode's reading
         self._all: list[_Hypothesis] = []
 
     def adopt(self, kept: Kept) -> None:
         self.is_on, self._all = bool(kept.whole("is_on")), []
-        self._lit_steps = kept.whole("lit_steps")
+        self._lit_steps, self._seed_rad = kept.whole("lit_steps"), kept.number("seed_rad")
         names = ("quaternion", "bias_rad_s", "root", "cost", "misfit")
         tables = [kept.array(name).reshape(self.count, -1) for name in names if self.count]
         for quaternion, bias, packed, cost, misfit in (
@@ -69,13 +71,17 @@ class Search:
         covariance[ERROR, ERROR] += np.outer(axis, axis) * (apart_rad / 2.0) ** 2
         turns = (Rotation.from_rotvec(axis * apart_rad * h) for h in range(self.count))
         self._all = [_Hypothesis(turn * first, np.zeros(3), covariance) for turn in turns]
-        self.is_on, self._lit_steps = True, 0
+        self.is_on, self._seed_rad, self._lit_steps = True, across_rad, 0
 
     def step(self, step: Step, vectors: list[Vector], diodes: Diodes | None) -> None:
         lasting = max(limits.LASTING_S / step.dt_s, 1.0) if step.dt_s else limits.LASTING_S
+        for each in self._all if step.dt_s else ():
+            self._predict(each, step)
+        if self._seed_rad:
+            self._seed_rad += np.sqrt(self._model.gyro_variance(self._filter)).sum() * step.dt_s
+        if self._seed_rad and vectors:
+            self._check_seed(vectors[0])
         for each in self._all:
-            if step.dt_s:
-                self._predict(each, step)
             rotation = each.rotation.as_matrix()
             rows = [
                 (
@@ -141,6 +147,14 @@ class Search:
             estimate.correct(errors[i] - estimate.expected)
         root = np.linalg.cholesky(covariance[ERROR, ERROR])
         estimate.widen(np.eye(estimate.space.states, 3) @ root)
+
+    def _check_seed(self, vector: Vector) -> None:
+        """Every guess fitted that reading, so one will do to try it against the next."""
+        apart = self._all[0].rotation.apply(vector.body - vector.error) - vector.reference
+        most = limits.SEARCH_SEED_SIGMAS * self._seed_rad * math.hypot(*vector.reference)
+        for each in self._all if math.hypot(*apart) > most else ():
+            each.misfit = limits.SEARCH_MOST_COST
+        self._seed_rad = 0.0
 
     def _predict(self, each: _Hypothesis, step: Step) -> None:
         model, dt_s = self._model, step.dt_s

@@ -36,6 +36,7 @@ from sigmasat.shared.subsystems.attitude import (
     SEARCH_MOST_COST,
     SEARCH_MOST_SQUARE,
     SEARCH_SAME_RAD,
+    SEARCH_SEED_SIGMAS,
     SEARCH_TURNING_RAD_S,
 )
 
@@ -53,6 +54,8 @@ class Search:
             floats(count)
         )  # twice the logarithm of the leader's likelihood over its own
         self.misfit = kept(floats(count))  # the recent mean square of its innovations, in sigmas
+        # How far off the vector that it began from may be by now, until another has come.
+        self.seed_rad = kept(0.0)
         self.lit_steps = kept(0)  # in a row, with a photodiode's reading
         self.leader = 0
         self.sigma = floats(SIZE)  # the leader's
@@ -71,6 +74,7 @@ class Search:
     ) -> None:
         """From an attitude that is right but for its turn about a unit vector."""
         self.is_on = True
+        self.seed_rad = across_rad
         self.lit_steps = 0
         self.leader = 0
         for i in range(3):
@@ -91,6 +95,8 @@ class Search:
     def predict(self, estimate: Filter, model: Attitude, step: Step) -> None:
         """A step is this, then take_vector() for each vector, then finish()."""
         self.lasting = max(LASTING_S / step.dt_s, 1.0) if step.dt_s > 0.0 else LASTING_S
+        for i in range(3 if self.seed_rad > 0.0 else 0):
+            self.seed_rad += sqrt(model.gyro_variance(i, estimate)) * step.dt_s
         for h in range(self.count):
             fill(self.error[h], 0.0)
             if step.dt_s > 0.0:
@@ -99,6 +105,8 @@ class Search:
     @seldom
     def take_vector(self, vector: Vector) -> None:
         reference = vector.reference
+        if self.seed_rad > 0.0:
+            self._check_seed(vector)
         for h in range(self.count):
             to_matrix(self.rotation, self.quaternion[h])
             for i in range(3):
@@ -168,6 +176,17 @@ class Search:
             for i in range(min(j + 1, 3)):
                 estimate.plus[i] = margin * self.root[self.leader][j * (j + 1) // 2 + i]
             estimate.widen(estimate.plus)
+
+    def _check_seed(self, vector: Vector) -> None:
+        """Every guess fitted that reading, so one will do to try it against the next."""
+        to_matrix(self.rotation, self.quaternion[0])
+        apart = 0.0
+        for i in range(3):
+            seen = dot(self.rotation[i], vector.body) - dot(self.rotation[i], vector.error)
+            apart += (seen - vector.reference[i]) * (seen - vector.reference[i])
+        if sqrt(apart) > SEARCH_SEED_SIGMAS * self.seed_rad * length(vector.reference):
+            fill(self.misfit, SEARCH_MOST_COST)
+        self.seed_rad = 0.0
 
     def _rank(self) -> None:
         self.leader = 0

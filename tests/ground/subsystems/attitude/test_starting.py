@@ -22,6 +22,18 @@ def test_a_start_from_the_field_alone_settles_right_and_says_when(seed):
     assert gap_to_twin(mission, columns) < 0.05
 
 
+def test_a_wild_first_reading_is_as_none():
+    mission = magnetometer_alone(1, 0.2)
+    columns = sigmasat.simulate(mission)
+    wild, late = ({name: values.copy() for name, values in columns.items()} for _ in range(2))
+    for name, other in zip(mission.columns[3:], np.roll(mission.columns[3:], 1), strict=True):
+        wild[name][0], late[name][0] = columns[other][0], np.nan
+    results = [sigmasat.estimate(mission, each, engine="flight") for each in (wild, late)]
+    error_deg, inside = scores(results[0], columns, slice(150, None))
+    assert error_deg < 2.0 * scores(results[1], columns, slice(150, None))[0] and inside > 0.9
+    assert gap_to_twin(mission, {name: values[:120] for name, values in wild.items()}) < 0.05
+
+
 def test_a_slow_satellite_with_a_warming_gyro_is_not_confirmed_by_the_field_alone(tmp_path):
     keys = satellite(["photodiodes"])
     body = {"tumble_deg_s": 0.1, "residual_dipole_Am2": [0.0, 0.0, 0.001]}
